@@ -1,0 +1,1 @@
+"""The walk itself: arrays in, arrays out."""
