@@ -1,0 +1,18 @@
+"""Read and validate a sweep, from a file or from Python data. Every refusal is a `ConfigError`."""
+
+from memwalk.config.load import load_model, load_sweep, sweep_from_mapping
+from memwalk.config.model import Grid, Record, Sweep, Tolerance
+from memwalk.config.template import TEMPLATE
+from memwalk.config.text import read_text
+
+__all__ = [
+    "TEMPLATE",
+    "Grid",
+    "Record",
+    "Sweep",
+    "Tolerance",
+    "load_model",
+    "load_sweep",
+    "read_text",
+    "sweep_from_mapping",
+]

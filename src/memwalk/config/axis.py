@@ -1,0 +1,143 @@
+"""The values of one axis: a number, a list or a range."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from memwalk.config.keys import fold, unknown
+from memwalk.config.limits import MAX_AXIS
+from memwalk.config.number import Number, tidy
+from memwalk.config.tree import Refusal, brief
+
+_RANGE_KEYS = ("start", "stop", "num", "step", "log")
+
+
+class TypedList(list[Any]):
+    """A list from a file. `glued` and `spaced` are those of `tree.Items`."""
+
+    glued: Iterable[int] = ()
+    spaced = False
+
+
+@dataclass(frozen=True)
+class Range:
+    """Evenly spaced values that are counted before they are built. Exact fractions keep them decimal."""
+
+    start: Fraction
+    stop: Fraction
+    num: int
+    log: bool
+    whole: bool
+
+    def __iter__(self) -> Iterator[float]:
+        gaps = max(self.num - 1, 1)
+        if self.log:
+            start, ratio = float(self.start), float(self.stop / self.start)
+            values = [tidy(start * ratio ** (i / gaps)) for i in range(self.num)]
+            return map(round, values) if self.whole else iter(values)
+        step = (self.stop - self.start) / gaps
+        scale = math.lcm(self.start.denominator, step.denominator)
+        first, stride = int(self.start * scale), int(step * scale)
+        scaled = (first + i * stride for i in range(self.num))
+        return scaled if self.whole else (tidy(n / scale) for n in scaled)
+
+
+def read_range(typed: Mapping[str, Any], number: Number) -> Range:
+    given: dict[str, Any] = {}
+    for key, value in typed.items():
+        name = fold(str(key))
+        if name not in _RANGE_KEYS:
+            raise Refusal(unknown(str(key), _RANGE_KEYS), key)
+        if name in given:
+            raise Refusal(f"repeats the key {name}", key)
+        given[name] = value
+    if number.whole and "num" not in given:
+        given.setdefault("step", 1)
+    if not {"start", "stop"} <= given.keys() or ("num" in given) == ("step" in given):
+        raise Refusal("a range needs start, stop, and either num or step")
+    start, stop = (Fraction(str(number.read(given[end], end))) for end in ("start", "stop"))
+    try:
+        log = "log" in given and TypeAdapter(bool).validate_python(given["log"])
+    except ValidationError:
+        raise Refusal(f"{brief(given['log'])} is not true or false", "log") from None
+    if log and ("step" in given or min(start, stop) <= 0):
+        raise Refusal("a log range needs num, and a start and stop above 0")
+
+    if "num" in given:
+        num = Number(1, MAX_AXIS, whole=True).read(given["num"], "num")
+        if num == 1 and start != stop:
+            raise Refusal("1 value cannot include both start and stop", "num")
+        if number.whole and not log and num > 1 and (stop - start) % (num - 1):
+            raise Refusal(f"{num} values from {start} to {stop} are not all whole numbers", "num")
+        return Range(start, stop, num, log, number.whole)
+
+    step = Fraction(str(Number(-number.high, number.high, number.whole).read(given["step"], "step")))
+    if step == 0 or (stop - start) / step < 0:
+        raise Refusal(f"{brief(given['step'])} never leads from start to stop", "step")
+    steps = (stop - start) / step
+    # A rounded step, such as 1/3, still reaches the stop that it was meant to reach.
+    if number.whole or abs(steps - round(steps)) > steps / 10**11:
+        steps = Fraction(math.floor(steps))
+        stop = start + steps * step
+    _check_length(round(steps) + 1)
+    return Range(start, stop, round(steps) + 1, False, number.whole)
+
+
+def read_list(value: Any, number: Number) -> list[Any]:
+    """A list of numbers in the order typed, where a lone number is a list of one."""
+    if isinstance(value, range):
+        _check_length(_length(value))
+    elif not isinstance(value, list | tuple):
+        return [number.read(value)]
+    if isinstance(value, TypedList):
+        _check_commas(value, number)
+    return [number.read(item, i) for i, item in enumerate(value)]
+
+
+def read_axis(value: Any, number: Number, *, may_be_empty: bool = False) -> tuple[Any, ...]:
+    """Sorted values without repeats."""
+    values = set(read_range(value, number) if isinstance(value, Mapping) else read_list(value, number))
+    if not values and not may_be_empty:
+        raise Refusal(f"is empty; give at least one value (allowed: {number.allowed})")
+    _check_length(len(values))
+    return tuple(sorted(values))
+
+
+def unbuilt_length(value: Any, number: Number) -> int:
+    """The length of a valid range, without building it; 1 for anything else."""
+    try:
+        if isinstance(value, Mapping):
+            span = read_range(value, number)
+            return 1 if span.start == span.stop else span.num
+    except Refusal:
+        return 1
+    return _length(value) if isinstance(value, range) else 1
+
+
+def _length(values: range) -> int:
+    # len() overflows at 2^63.
+    return (values[-1] - values[0]) // values.step + 1 if values else 0
+
+
+def _check_length(length: int) -> None:
+    if length > MAX_AXIS:
+        raise Refusal(f"{brief(length)} values are more than the limit of {MAX_AXIS} on one axis")
+
+
+def _check_commas(items: TypedList, number: Number) -> None:
+    """Refuse [0,1, 0,2], [0,5] and [1,000], but not [0,1] or the seeds [0,1,2, 10,11]."""
+    for i in items.glued:
+        left, right = items[i - 1], items[i]
+        pair = brief(f"{left},{right}")
+        padded = re.match("0[0-9]", right) and not re.match("0[0-9]", left)
+        if number.whole and padded:
+            raise Refusal(f"{pair} looks like one number; drop the comma, or put a space after it", i)
+        outside = not all(number.low <= float(part) <= number.high for part in (left, right))
+        if not number.whole and (padded or items.spaced or outside):
+            advice = f"write {brief(f'{left}.{right}')}, or put a space after the comma"
+            raise Refusal(f"{pair} looks like a decimal comma; {advice} (allowed: {number.allowed})", i)

@@ -1,0 +1,62 @@
+"""The ways in: a file, Python data, and overrides from the command line."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from memwalk.config.model import Grid, Sweep
+from memwalk.config.python_tree import parse_python
+from memwalk.config.settings import M, Settings
+from memwalk.config.text import read_text
+from memwalk.config.tree import Key, Node, brief, refuse
+from memwalk.config.yaml_tree import parse_yaml
+
+_MOVES: dict[Key, Key] = {("grid", "tau"): ("tau",)}
+_MOVES |= {(axis,): ("grid", axis) for axis in Grid.model_fields}
+
+
+def load_sweep(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Sweep:
+    """The sweep in a YAML or JSON file, after overrides such as `q=[0.1,0.2]` or `tolerance.sigmas=4`."""
+    return _sweep(_parse_file(path), str(path), overrides)
+
+
+def sweep_from_mapping(data: Mapping[str, Any], origin: str, overrides: Sequence[str] = ()) -> Sweep:
+    """The sweep in Python data, by the rules for a file. `origin` names the data in messages."""
+    return _sweep(parse_python(data, origin), origin, overrides)
+
+
+def load_model(model: type[M], path: str | os.PathLike[str]) -> M:
+    """Any other model from a YAML or JSON file, with the same spellings and messages as a sweep."""
+    settings = Settings(model, str(path))
+    settings.update(_parse_file(path))
+    settings.adapt_scalars()
+    return settings.validate()
+
+
+def _sweep(root: Node, origin: str, overrides: Sequence[str]) -> Sweep:
+    settings = Settings(Sweep, origin, _MOVES)
+    settings.update(root)
+    for override in overrides:
+        settings.update(_parse_override(override))
+    return settings.validate()
+
+
+def _parse_file(path: str | os.PathLike[str]) -> Node:
+    root = parse_yaml(read_text(path), lambda line: f"{path}:{line}")
+    if root.pairs is None and root.value is None:
+        raise refuse(str(path), (), "the file is empty: it has no settings")
+    return root
+
+
+def _parse_override(override: str) -> Node:
+    where = f"--set {brief(override)}"
+    dotted, equals, text = override.partition("=")
+    names = dotted.strip().split(".")
+    if not equals or not all(names):
+        raise refuse(where, (), "expected KEY=VALUE, such as t_max=1e4 or q=[0.1,0.2]")
+    if len(names) > 1 and names[-1] in ("start", "stop", "num", "step", "log"):
+        raise refuse(where, (), f"set the whole range, as in {names[-2]}='{{start: A, stop: B, num: N}}'")
+    node = parse_yaml(text.strip(), lambda line: where)
+    for name in reversed(names):
+        node = Node(where, pairs=[(name, node)])
+    return node
