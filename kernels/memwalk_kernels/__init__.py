@@ -1,1 +1,4 @@
-"""The walk itself: arrays in, arrays out."""
+"""The walk itself: arrays in, arrays out. Importing this module loads neither numpy nor numba."""
+
+KERNEL_VERSION = 1
+"""Part of a cell's identity. Raise it with any change to the bits that a cell records."""

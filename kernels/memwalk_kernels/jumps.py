@@ -1,0 +1,69 @@
+"""Jumps for a block of times, as signed integers modulo 2^64, [axis, time]."""
+
+from typing import Any
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from memwalk_kernels.jit import inner
+from memwalk_kernels.simd import bits, lanes_of, load, store, take, where
+from memwalk_kernels.streams import AXIS, JUMP, LANES, TAIL, WIDTH, below, draw_word, draw_words
+from memwalk_kernels.zeta import BAND_BITS, BANDS_PER_OCTAVE, BEYOND, FLAG_BITS, SHORT, SHORT_BITS, SLOTS
+
+_ALL = ~np.uint64(0)
+
+
+@inner
+def _long_length(state: Any, outcome: int, mu: float) -> Any:
+    """An exact length within a band: uniform in integers, so the low bits are whole, then thinned to the law."""
+    if outcome == BEYOND:
+        return draw_word(state)  # 2^64 or more: all that remains of it, modulo 2^64, is noise
+    band = outcome - SHORT
+    shift = np.uint64(SHORT_BITS - BAND_BITS + (band >> BAND_BITS))
+    first = np.uint64(BANDS_PER_OCTAVE + (band & (BANDS_PER_OCTAVE - 1))) << shift
+    while True:
+        offset = draw_word(state) >> (np.uint64(64) - shift)
+        u = np.int64(draw_word(state) >> np.uint64(11)) * 2.0**-53
+        excess = np.int64(offset) / first
+        # The tangent lies under the convex power, and settles nearly every draw.
+        if u < 1 - (1 + mu) * excess or u < (1 + excess) ** -(1 + mu):
+            return first + offset
+
+
+@inner
+def _levy_lengths(state: Any, rows: int, mu: float, table: Any, lengths: Any) -> None:
+    """Turn random words into signed lengths, in place."""
+    like = lanes_of(LANES)
+    for first in range(0, rows, 64 // WIDTH):
+        long = np.uint64(0)  # one bit for each of 64 times, so that rare long jumps cost few branches
+        for row in range(first, min(rows, first + 64 // WIDTH)):
+            word = load(lengths, row, like)
+            slot = word & (SLOTS - 1)
+            entry = take(table, slot)
+            outcome = where((word | ((1 << FLAG_BITS) - 1)) < entry, slot, entry & (SLOTS - 1))
+            store(lengths, row, where((word & SLOTS) == 0, outcome, outcome * -1))
+            long |= bits(outcome >= SHORT) << np.uint64((row - first) * WIDTH)
+        while long:
+            i = np.uint64(first * WIDTH) + trailing_zeros(long)
+            long &= long - np.uint64(1)
+            signed = np.int64(lengths[i])
+            lengths[i] = np.int64(_long_length(state, abs(signed), mu)) * ((signed >> 63) | 1)
+
+
+@inner
+def draw_jumps(state: Any, rows: int, mu: float, table: Any, jumps: Any) -> None:
+    """Fill `jumps[axis, :rows × WIDTH]`. Without a table they go to nearest neighbours."""
+    like, d = lanes_of(LANES), len(jumps)
+    lengths = jumps[0]
+    draw_words(state[JUMP], rows, _ALL, lengths)
+    if table is None:
+        for row in range(rows):
+            store(lengths, row, (load(lengths, row, like) & 2) - 1)
+    else:
+        _levy_lengths(state[TAIL], rows, mu, table, lengths)
+    if d > 1:
+        draw_words(state[AXIS], rows, _ALL, jumps[1])
+        for row in range(rows):
+            length, chosen = load(lengths, row, like), below(load(jumps[1], row, like), np.uint64(d))
+            for axis in range(d):
+                store(jumps[axis], row, where(chosen == axis, length, 0))

@@ -1,0 +1,153 @@
+"""Observables. A recorder turns what is known of some walkers into a whole number for each, [walker, entry, lane].
+
+Successive times of one walker are correlated and walkers are not, so a recorder sums over time and the tally
+takes the scatter across walkers.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numba.cpython.unsafe.numbers import leading_zeros
+from numpy.typing import NDArray
+
+from memwalk_kernels.jit import inner, kernel
+from memwalk_kernels.schedule import BAND_BITS, OVERFLOW, RADIAL_BINS, SIGNED_BINS, SINGLE_SITES, Schedule
+from memwalk_kernels.tally import Tally
+
+Integers = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """What the kernel saw of some walkers."""
+
+    schedule: Schedule
+    x0: tuple[int, ...]
+    nearest_neighbours: bool
+    trap_visits: Integers  # [walker, count time, lane]
+    x0_visits: Integers
+    positions: Integers  # [walker, position time, axis, lane]
+
+    def at(self, counts: Integers, times: Integers) -> Integers:
+        return counts.take(np.searchsorted(self.schedule.count_times, times), axis=1)
+
+    @cached_property
+    def path(self) -> Integers:
+        return self.positions[:, : len(self.schedule.times)]
+
+    @cached_property
+    def on_trap(self) -> Integers:
+        return (~self.path.any(axis=2)).astype(np.int64)
+
+    @cached_property
+    def visits(self) -> Integers:
+        return self.at(self.trap_visits, self.schedule.times)
+
+    @cached_property
+    def histograms(self) -> tuple[Integers, Integers]:
+        walkers, times, _, lanes = self.positions.shape
+        signed = np.zeros((walkers, SIGNED_BINS, lanes), np.int64)
+        radial = np.zeros((walkers, RADIAL_BINS, lanes), np.int64)
+        _fill_histograms(self.positions, times - len(self.schedule.late_samples), signed, radial)
+        return signed, radial
+
+
+@inner
+def _bin(distance: Any) -> Any:
+    """The index into RADIAL_EDGES: past the single sites, the octave and the next two bits."""
+    distance = np.int64(min(distance, np.uint64(OVERFLOW)))
+    shift = 63 - BAND_BITS - leading_zeros(distance | SINGLE_SITES)
+    banded = SINGLE_SITES + ((shift - 4) << BAND_BITS) + (distance >> shift)
+    return min(distance, banded) if distance >= SINGLE_SITES else distance
+
+
+@kernel
+def _fill_histograms(positions: Any, first: int, signed: Any, radial: Any) -> None:
+    walkers, times, d, lanes = positions.shape
+    for walker in range(walkers):
+        for k in range(first, times):
+            for lane in range(lanes):
+                x = positions[walker, k, 0, lane]
+                index = _bin(np.uint64(abs(x)))
+                signed[walker, np.uint64(RADIAL_BINS - 1 + index * ((x >> 63) | 1)), lane] += 1
+                if d > 1:
+                    square = 0.0  # exact in doubles wherever it is short of the overflow bin
+                    for axis in range(d):
+                        square += float(positions[walker, k, axis, lane]) ** 2
+                    index = _bin(np.uint64(np.int64(min(np.sqrt(square), OVERFLOW))))
+                radial[walker, np.uint64(index), lane] += 1
+
+
+@kernel
+def _add_powers(values: Any, sums: Any) -> int:
+    """Add up values [walker, entry] and their squares. Returns a bound on the values."""
+    bound = 0
+    for walker in range(values.shape[0]):
+        for entry in range(values.shape[1]):
+            value = values[walker, entry]
+            sums[0, entry] += value
+            sums[1, entry] += value * value
+            bound |= value
+    return bound
+
+
+def tally_of(values: Integers) -> Tally:
+    sums = np.zeros((2, values[0].size), np.int64)
+    bound = len(values) * _add_powers(np.ascontiguousarray(values).reshape(len(values), -1), sums) ** 2
+    if bound < 2**64:
+        return Tally(sums.view(np.uint64).reshape(2, *values.shape[1:]), bound)
+    exact = values.astype(object)
+    return Tally(np.stack([exact.sum(axis=0), (exact * exact).sum(axis=0)]), bound)
+
+
+def _octaves(sample: Sample) -> Tally:
+    """Time on the trap in the last doubling but one, in the last, and in both (which gives their covariance)."""
+    visits = sample.at(sample.trap_visits, sample.schedule.octaves)
+    return tally_of(visits[:, [1, 2, 2]] - visits[:, [0, 1, 0]])
+
+
+def _square_displacement(sample: Sample) -> Tally | None:
+    if not sample.nearest_neighbours:
+        return None  # infinite for Lévy flights
+    moved = sample.path - np.array(sample.x0)[:, None]
+    return tally_of((moved * moved).sum(axis=2))
+
+
+def _map(sample: Sample) -> Tally | None:
+    """Where the first two coordinates are at each map time, flattened from [time, x, y]."""
+    schedule = sample.schedule
+    if not schedule.map_times:
+        return None
+    times, radius = len(schedule.map_times), schedule.map_radius
+    seen = sample.positions[:, len(schedule.times) :][:, :times]
+    x = seen[:, :, 0]
+    y = seen[:, :, 1] if len(sample.x0) > 1 else np.zeros_like(x)
+    inside = (np.minimum(x, y) >= -radius) & (np.maximum(x, y) <= radius)
+    _, time, lane = np.nonzero(inside)
+    counts = np.zeros((times, 2 * radius + 1, 2 * radius + 1, x.shape[2]), np.uint64)
+    np.add.at(counts, (time, x[inside] + radius, y[inside] + radius, lane), 1)
+    counts = counts.reshape(-1, x.shape[2])
+    return Tally(np.stack([counts, counts]), len(x))  # a walker reports 0 or 1, which is its own square
+
+
+RECORDERS: dict[str, Callable[[Sample], Tally | None]] = {
+    "on_trap": lambda s: tally_of(s.on_trap),
+    "window": lambda s: tally_of(np.diff(s.visits, axis=1, prepend=0)),
+    "octaves": _octaves,
+    "visits_trap": lambda s: tally_of(s.visits),
+    "visits_if_on_trap": lambda s: tally_of(s.visits * s.on_trap),
+    "visits_x0": lambda s: tally_of(s.at(s.x0_visits, s.schedule.times)),
+    "found": lambda s: tally_of(np.minimum(s.visits, 1)),
+    "square_displacement": _square_displacement,
+    "occupation": lambda s: tally_of(s.histograms[0]),
+    "distance": lambda s: tally_of(s.histograms[1]),
+    "map": _map,
+}
+
+
+def record(sample: Sample) -> dict[str, Tally]:
+    """Every tally that applies to these walkers."""
+    return {name: tally for name, recorder in RECORDERS.items() if (tally := recorder(sample)) is not None}
