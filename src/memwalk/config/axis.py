@@ -11,10 +11,10 @@ from pydantic import TypeAdapter, ValidationError
 
 from memwalk.config.keys import fold, unknown
 from memwalk.config.limits import MAX_AXIS
-from memwalk.config.number import Number, tidy
+from memwalk.config.number import DIGITS, Number, tidy
 from memwalk.config.tree import Refusal, brief
 
-_RANGE_KEYS = ("start", "stop", "num", "step", "log")
+RANGE_KEYS = ("start", "stop", "num", "step", "log")
 
 
 class TypedList(list[Any]):
@@ -51,8 +51,8 @@ def read_range(typed: Mapping[str, Any], number: Number) -> Range:
     given: dict[str, Any] = {}
     for key, value in typed.items():
         name = fold(str(key))
-        if name not in _RANGE_KEYS:
-            raise Refusal(unknown(str(key), _RANGE_KEYS), key)
+        if name not in RANGE_KEYS:
+            raise Refusal(unknown(str(key), RANGE_KEYS), key)
         if name in given:
             raise Refusal(f"repeats the key {name}", key)
         given[name] = value
@@ -67,6 +67,8 @@ def read_range(typed: Mapping[str, Any], number: Number) -> Range:
         raise Refusal(f"{brief(given['log'])} is not true or false", "log") from None
     if log and ("step" in given or min(start, stop) <= 0):
         raise Refusal("a log range needs num, and a start and stop above 0")
+    if log and max(start, stop) > 10**DIGITS:
+        raise Refusal(f"a log range is exact only up to 1e{DIGITS}")
 
     if "num" in given:
         num = Number(1, MAX_AXIS, whole=True).read(given["num"], "num")

@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from memwalk.config.axis import RANGE_KEYS
 from memwalk.config.model import Grid, Sweep
 from memwalk.config.python_tree import parse_python
 from memwalk.config.settings import M, Settings
@@ -54,7 +55,7 @@ def _parse_override(override: str) -> Node:
     names = dotted.strip().split(".")
     if not equals or not all(names):
         raise refuse(where, (), "expected KEY=VALUE, such as t_max=1e4 or q=[0.1,0.2]")
-    if len(names) > 1 and names[-1] in ("start", "stop", "num", "step", "log"):
+    if len(names) > 1 and names[-1] in RANGE_KEYS:
         raise refuse(where, (), f"set the whole range, as in {names[-2]}='{{start: A, stop: B, num: N}}'")
     node = parse_yaml(text.strip(), lambda line: where)
     for name in reversed(names):

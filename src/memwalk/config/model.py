@@ -125,7 +125,7 @@ class Sweep(_Section):
         default=(), description="Starting site, padded with zeros; no longer than the smallest d"
     )
     tau: Annotated[float | tuple[float, ...], *_axis(_UNIT, _number_or_axis)] = Field(
-        default=1.0, description="Depletion parameter; a list or a range adds a dimension"
+        default=1.0, description="Probability per step that an emptied trap refills; a list adds a dimension"
     )
     streams: Literal["common", "independent"] = Field(
         default="common", description="Whether the cells of one seed share their random numbers"

@@ -4,14 +4,14 @@ from collections.abc import Iterable, Mapping
 from itertools import islice
 from typing import Any
 
-from memwalk.config.limits import MAX_AXIS, MAX_DEPTH
+from memwalk.config.limits import MAX_AXIS
 from memwalk.config.tree import Key, Node, refuse
 
 
 def parse_python(data: Any, where: str, key: Key = ()) -> Node:
-    if len(key) > MAX_DEPTH:
-        raise refuse(where, key[:2], f"nested deeper than the limit of {MAX_DEPTH} levels")
     if isinstance(data, Mapping):
+        if len(key) > 2:  # a range under grid is the deepest mapping in a sweep
+            raise refuse(where, key, "expected a number, not a mapping")
         return Node(where, pairs=[(str(k), parse_python(v, where, (*key, str(k)))) for k, v in data.items()])
     too_long = refuse(where, key, f"more than the limit of {MAX_AXIS} values")
     if getattr(data, "size", 0) > MAX_AXIS:

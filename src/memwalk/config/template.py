@@ -18,7 +18,7 @@ walkers: 250  # per cell, so per seed
 
 # The rest is optional and shows the defaults.
 # x0: [0]             # starting site, padded with zeros to d; the trap is at the origin
-# tau: 1              # depletion parameter, 0 to 1; a list or a range adds a dimension
+# tau: 1              # probability per step that an emptied trap refills; a list adds a dimension
 # streams: common     # cells of one seed share random numbers; "independent" is slower
 # record:
 #   map_times: []     # times of 2d occupation maps, such as [1e3, 1e5]

@@ -1,6 +1,7 @@
 """Settings as they were typed, with the place of each, and the wording of a refusal."""
 
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 from memwalk.errors import ConfigError
@@ -38,6 +39,10 @@ def brief(value: object) -> str:
     """A value as it fits into a message of one line."""
     if isinstance(value, int) and value.bit_length() > 128:
         return "a number of over 38 digits"
+    if isinstance(value, list | tuple | dict):
+        # One level only: Python data can hold itself, or a million copies of one list.
+        parts = ("..." if isinstance(x, list | tuple | dict) else brief(x) for x in islice(value, 20))
+        value = ("{%s}" if isinstance(value, dict) else "[%s]") % ", ".join(parts)
     text = " ".join(str(value).split()) or "''"
     return text if len(text) <= 40 else text[:37] + "..."
 

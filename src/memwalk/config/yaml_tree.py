@@ -6,6 +6,7 @@ stay text: only the key can tell whether 1e5 or 01:30:00 is a number.
 
 import re
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Any
 
 from ruamel.yaml import YAML, events
@@ -14,9 +15,16 @@ from ruamel.yaml.reader import ReaderError
 
 from memwalk.config.limits import MAX_DEPTH, MAX_NODES
 from memwalk.config.tree import Items, Key, Node, brief, refuse
+from memwalk.errors import ConfigError
 
 _NULLS = {"", "~", "null", "Null", "NULL"}
 _TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map")}
+_TOO_MANY = f"past the limit of {MAX_NODES} values in a file, with aliases expanded; use ranges"
+_SLIPS = {
+    r"\s*\w+(\s*=|:\S)": "write key: value, with a colon and a space",
+    r"\s*(//|/\*|;)": "start a comment with #",
+    r"\s*```": "remove this Markdown fence",
+}
 _BEFORE_COMMA = re.compile(r"[-+]?[0-9][0-9,]*")
 _AFTER_COMMA = re.compile(r"[0-9]+([eE][-+]?[0-9]+)?")
 
@@ -24,6 +32,7 @@ _AFTER_COMMA = re.compile(r"[0-9]+([eE][-+]?[0-9]+)?")
 def parse_yaml(text: str, place: Callable[[int], str]) -> Node:
     """The one document in `text`. `place` names a line, given its number."""
     text = _plain_spaces(text, place)
+    _check_separators(text, place)
     try:
         return _Builder(text, place).document()
     except MarkedYAMLError as error:
@@ -34,17 +43,17 @@ def parse_yaml(text: str, place: Callable[[int], str]) -> Node:
         number = min(mark.line + 1, len(lines))
         cause = f"not valid YAML ({error.problem}); check the indentation, colons, brackets and quotes"
         for near in (number, max(number - 1, 1)):
-            if re.match(r"\s*\w+(\s*=|:\S)", lines[near - 1]):
-                number, cause = near, "write key: value, with a colon and a space"
+            if hint := next((h for form, h in _SLIPS.items() if re.match(form, lines[near - 1])), None):
+                number, cause = near, hint
                 break
         raise refuse(place(number), (brief(lines[number - 1]),), cause) from None
     except ReaderError as error:
         number = text.count("\n", 0, error.position) + 1
         raise refuse(place(number), (), f"remove the control character U+{error.character:04X}") from None
-    except (AssertionError, OverflowError, UnicodeError, ValueError) as error:
+    except ConfigError:
+        raise
+    except (AssertionError, OverflowError, ValueError) as error:
         # The parser lets these out for an unknown %YAML version or an impossible escape.
-        if type(error).__module__ != "builtins":
-            raise
         raise refuse(place(1), (), f"not valid YAML ({brief(error)})") from None
 
 
@@ -57,6 +66,13 @@ def _plain_spaces(text: str, place: Callable[[int], str]) -> str:
             if content and content[0] != "#" and "\t" in line[: -len(content)]:
                 raise refuse(place(number), (content.partition(":")[0],), "indented with a tab; use spaces")
     return text.replace("\t", " ")
+
+
+def _check_separators(text: str, place: Callable[[int], str]) -> None:
+    """Refuse a huge list by its commas and dashes: the parser would take seconds to reach the limit."""
+    separators = re.finditer(r",|^ *- ", re.sub(r"#.*", "", text), re.MULTILINE)
+    if excess := next(islice(separators, MAX_NODES, None), None):
+        raise refuse(place(excess.string.count("\n", 0, excess.start()) + 1), (), _TOO_MANY)
 
 
 class _Builder:
@@ -109,8 +125,7 @@ class _Builder:
         if self.deepest > MAX_DEPTH:
             raise refuse(node.where, key[:2], f"nested deeper than the limit of {MAX_DEPTH} levels")
         if self.size > MAX_NODES:
-            cause = f"past the limit of {MAX_NODES} values in a file, with aliases expanded; use ranges"
-            raise refuse(node.where, key[:2], cause)
+            raise refuse(node.where, key[:2], _TOO_MANY)
 
     def items(self, key: Key) -> Items:
         items, last = Items(), None

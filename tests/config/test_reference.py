@@ -1,0 +1,25 @@
+"""The generated files and the manual say what the reader does."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from memwalk.config.reference import generate
+
+ROOT = Path(__file__).parents[2]
+MANUAL = (ROOT / "docs/config.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", ["README.md", "schema.json"])
+def test_generated_file_is_current(name):
+    stored = (ROOT / "config" / name).read_text(encoding="utf-8")
+    assert stored == generate()[name], "run: python -m memwalk.config.reference config"
+
+
+def test_ranges_in_the_manual(load, text):
+    rows = re.findall(r"^\| `(\{start.*\})` \| (.*) \|$", MANUAL, re.MULTILINE)
+    assert rows
+    for typed, values in rows:
+        key = "q" if "." in values else "seed"
+        assert getattr(load(text(**{key: typed})).grid, key) == tuple(map(float, values.split(",")))
