@@ -1,0 +1,29 @@
+"""Theory of the random walk with memory and a trap (arXiv:1708.05614), for a trap that never empties.
+
+Every function broadcasts its arguments: scalars give a float, lists and arrays give an array, and
+DataArrays are matched by dimension name and give a DataArray. Bad input raises ValueError.
+
+The parameters are the reset probability ``q`` and the trap strength ``gamma`` (both 0 to 1), the Lévy
+index ``mu`` (0.05 to 2, where 2 means nearest neighbours) and the dimension ``d`` (1 to 8).
+"""
+
+from ._finite_time import msd, p0_late, p0_t
+from ._profile import levy_tail, profile, profile_mass
+from ._stationary import beta, gamma_c, nu, p0, p_no_return, q_c, q_star, xi
+
+__all__ = [
+    "beta",
+    "gamma_c",
+    "levy_tail",
+    "msd",
+    "nu",
+    "p0",
+    "p0_late",
+    "p0_t",
+    "p_no_return",
+    "profile",
+    "profile_mass",
+    "q_c",
+    "q_star",
+    "xi",
+]

@@ -1,0 +1,108 @@
+"""Checking and broadcasting the arguments of the public functions."""
+
+import reprlib
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+
+class _Range(NamedTuple):
+    low: float
+    high: float
+    integer: bool
+    wording: str
+
+
+_PROBABILITY = _Range(0, 1, False, "a number from 0 to 1")
+_BOUND = _Range(-np.inf, np.inf, True, "an integer or ±inf")
+_RANGES = {
+    "q": _PROBABILITY,
+    "gamma": _PROBABILITY,
+    "mu": _Range(0.05, 2, False, "a number from 0.05 to 2"),
+    "d": _Range(1, 8, True, "an integer from 1 to 8"),
+    "t": _Range(0, 1e30, True, "an integer from 0 to 1e30"),
+    "n": _Range(-1e100, 1e100, True, "an integer from -1e100 to 1e100"),
+    "lo": _BOUND,
+    "hi": _BOUND,
+}
+
+
+def _checked(name: str, value: ArrayLike) -> Floats:
+    allowed = _RANGES[name]
+    try:
+        given = np.asarray(value)
+        # Python integers beyond int64 arrive as objects.
+        numeric = given.dtype.kind in "iuf" or all(type(x) in (int, float) for x in given.flat)
+        array = given.astype(np.float64) if numeric else None
+    except (ValueError, OverflowError):
+        array = None
+    if array is None:
+        raise ValueError(f"{name} must be {allowed.wording}, got {reprlib.repr(value)}")
+    good = (array >= allowed.low) & (array <= allowed.high)
+    if allowed.integer:
+        good &= array == np.floor(array)
+    if not good.all():
+        raise ValueError(f"{name} must be {allowed.wording}, got {given[~good].tolist()[0]!r}")
+    return array
+
+
+def elementwise(function: Callable[..., Floats], **arguments: ArrayLike) -> Any:
+    """Check and broadcast the arguments, then call `function` on them as flat arrays of one length."""
+
+    def on_arrays(*values: ArrayLike) -> Floats:
+        checked = [_checked(name, value) for name, value in zip(arguments, values, strict=True)]
+        try:
+            arrays = np.broadcast_arrays(*checked)
+        except ValueError:
+            shapes = ", ".join(f"{name} {x.shape}" for name, x in zip(arguments, checked, strict=True))
+            raise ValueError(f"the shapes do not broadcast: {shapes}") from None
+        if arrays[0].size == 0:
+            return np.empty(arrays[0].shape)
+        with np.errstate(under="ignore"):
+            return function(*(x.ravel() for x in arrays)).reshape(arrays[0].shape)
+
+    # Whoever holds a DataArray has imported xarray already; nobody else should pay for it.
+    xarray = sys.modules.get("xarray")
+    if xarray is not None and any(isinstance(x, xarray.DataArray) for x in arguments.values()):
+        # The coordinates keep their attributes, but an input's name and attributes would mislabel the result.
+        labelled = xarray.apply_ufunc(on_arrays, *arguments.values(), dask="allowed", keep_attrs=True)
+        labelled.name, labelled.attrs = None, {}
+        return labelled
+    result = on_arrays(*arguments.values())
+    return float(result) if result.ndim == 0 else result
+
+
+def distinct_pairs(a: Floats, b: Floats) -> tuple[Floats, Floats, Indices]:
+    """The distinct pairs (a, b), sorted by a, and the place of every element among them."""
+    a_values, a_index = np.unique(a, return_inverse=True)
+    b_values, b_index = np.unique(b, return_inverse=True)
+    pairs, index = np.unique(a_index * b_values.size + b_index, return_inverse=True)
+    return a_values[pairs // b_values.size], b_values[pairs % b_values.size], index
+
+
+def by_walk(function: Callable[..., Floats], mu: Floats, d: Floats, *arrays: Floats) -> Floats:
+    """Call ``function(*arrays, mu, d)`` once for each distinct (mu, d), on the elements that have it."""
+    result = np.empty(mu.size)
+    mus, ds, index = distinct_pairs(mu, d)
+    for walk, where, _ in batches(index, 1):
+        result[where] = function(*(x[where] for x in arrays), float(mus[walk.start]), int(ds[walk.start]))
+    return result
+
+
+def batches(index: Indices, size: int) -> Iterator[tuple[slice, Indices, Indices]]:
+    """Cut the items that `index` points to into runs of `size`.
+
+    Yields each run, the elements of `index` that point into it, and where in the run they point.
+    """
+    order = np.argsort(index, kind="stable")
+    starts = np.arange(0, index.max(initial=-1) + 1 + size, size)
+    cuts = np.searchsorted(index[order], starts)
+    for start, first, last in zip(starts.tolist(), cuts, cuts[1:], strict=False):
+        where = order[first:last]
+        yield slice(start, start + size), where, index[where] - start

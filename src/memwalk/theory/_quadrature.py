@@ -1,0 +1,61 @@
+"""Quadrature and interpolation rules that know nothing of the model."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arguments import Floats
+
+
+@cache
+def _legendre(order: int) -> tuple[Floats, Floats]:
+    return np.polynomial.legendre.leggauss(order)
+
+
+def gauss_panels(edges: ArrayLike, order: int = 16) -> tuple[Floats, Floats]:
+    """Gauss–Legendre nodes and positive weights on the panels between successive edges."""
+    x, w = _legendre(order)
+    ends = np.asarray(edges, dtype=np.float64)[:, None]
+    half = np.diff(ends, axis=0) / 2
+    return (ends[:-1] + half * (1 + x)).ravel(), (np.abs(half) * w).ravel()
+
+
+def gauss_of_measure(x: Floats, w: Floats, order: int) -> tuple[Floats, Floats]:
+    """The rule of at most `order` nodes that shares 2·order moments with the weights w > 0 at x."""
+    centre, scale = (x.max() + x.min()) / 2, np.ptp(x) / 2 or 1.0
+    z = (x - centre) / scale
+    basis = np.sqrt(w / w.sum())[None]
+    while len(basis) < order:
+        vector = z * basis[-1]
+        for _ in range(2):  # One pass of Gram–Schmidt is not enough when the weights span many decades.
+            vector -= (basis @ vector) @ basis
+        norm = np.linalg.norm(vector)
+        if norm < 1e-10:  # The measure has no more points to tell apart.
+            break
+        basis = np.vstack([basis, vector / norm])
+    nodes, vectors = np.linalg.eigh((basis * z) @ basis.T)
+    return np.clip(centre + scale * nodes, x.min(), x.max()), w.sum() * vectors[0] ** 2
+
+
+def gauss_of_mean(count: Floats, order: int) -> tuple[Floats, Floats]:
+    """For each count ≥ order, the Gauss rule for a mean over the integers 0 .. count − 1."""
+    k = np.arange(1, order)
+    jacobi = np.zeros((count.size, order, order))
+    # The recurrence of the discrete Chebyshev polynomials, on an interval of length 1.
+    jacobi[:, k, k - 1] = k / 2 * np.sqrt((1 - (k / count[:, None]) ** 2) / (4 * k**2 - 1))
+    nodes, vectors = np.linalg.eigh(jacobi)
+    return count[:, None] * (nodes + 0.5) - 0.5, vectors[:, 0] ** 2
+
+
+def lagrange(nodes: Floats, x: Floats) -> Floats:
+    """Weights that give at x[i] the polynomial through values at nodes[i, :]."""
+    nodes = np.ascontiguousarray(nodes.T)
+    weights = np.ones_like(nodes)
+    for j, node in enumerate(nodes):
+        gaps = nodes - node
+        gaps[j] = 1
+        factors = (x - node) / gaps
+        factors[j] = 1
+        weights *= factors
+    return weights.T
