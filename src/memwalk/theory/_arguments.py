@@ -86,7 +86,7 @@ def distinct_pairs(a: Floats, b: Floats) -> tuple[Floats, Floats, Indices]:
     return a_values[pairs // b_values.size], b_values[pairs % b_values.size], index
 
 
-def by_walk(function: Callable[..., Floats], mu: Floats, d: Floats, *arrays: Floats) -> Floats:
+def by_walk(function: Callable[..., Floats | float], mu: Floats, d: Floats, *arrays: Floats) -> Floats:
     """Call ``function(*arrays, mu, d)`` once for each distinct (mu, d), on the elements that have it."""
     result = np.empty(mu.size)
     mus, ds, index = distinct_pairs(mu, d)

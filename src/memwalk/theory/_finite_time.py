@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,14 +17,23 @@ from ._spectrum import PANEL_WIDTH, spectrum
 _BATCH = 128
 # Windows that end before this are summed term by term; later ones are smooth enough for a Gauss rule.
 _SUMMED_UNTIL = 256
-_WINDOW_ORDER = 8
+_WINDOW_ORDER = 12
+
+
+class _Mesh(NamedTuple):
+    strides: int  # per unit of ln t
+    order: int  # nodes per panel of ε
+
+
+_COARSE, _FINE, _FINER = _Mesh(14, 4), _Mesh(100, 8), _Mesh(400, 12)
+# With rarer resets than this, P0 of a transient walk plunges like γ^t and t^(−d/μ), and needs the finer mesh.
+_RARE_RESETS = 1e-3
 
 
 class _Curves:
     """P0(t) up to t_max for a batch of points (q, γ)."""
 
-    def __init__(self, t_max: float, q: Floats, gamma: Floats, mu: float, d: int, fast: bool) -> None:
-        exact, order = (14, 4) if fast else (100, 8)
+    def __init__(self, t_max: float, q: Floats, gamma: Floats, mu: float, d: int, mesh: _Mesh) -> None:
         # The walker has made about min(t, ln t / q) jumps, which sets the smallest ε that matters.
         # Oscillations near ε = 2 last for min(t, 1/q) steps.
         horizon = t_max + 3
@@ -33,9 +42,9 @@ class _Curves:
             max(2, math.ceil(math.log(2 * jumps) / PANEL_WIDTH))
             for jumps in (min(horizon, lifetime * math.log(horizon)), lifetime)
         )
-        plan = schedule(t_max, exact)
+        plan = schedule(t_max, mesh.strides)
         self._times = plan.times
-        self._table = integrate(q, gamma, spectrum(mu, d, below, above, order), plan)
+        self._table = integrate(q, gamma, spectrum(mu, d, below, above, mesh.order), plan)
 
     def _interpolated(self, t: Floats, odd: Indices, time: Indices, point: Indices) -> Floats:
         """At t[time], the smooth curve of each point through its even or its odd times."""
@@ -89,11 +98,15 @@ def _read_curves(
     d: int,
 ) -> Floats:
     result = np.ones(t.size)
-    mobile = np.flatnonzero((q < 1) & (gamma < 1) & (t > 0))
-    qs, gammas, index = distinct_pairs(q[mobile], gamma[mobile])
-    for points, where, point in batches(index, _BATCH):
-        i = mobile[where]
-        result[i] = read(_Curves(float(t[i].max()), qs[points], gammas[points], mu, d, fast), t[i], point)
+    mobile = (q < 1) & (gamma < 1) & (t > 0)
+    rare = q < _RARE_RESETS
+    for kind, fine in ((rare, _FINER if d > mu else _FINE), (~rare, _FINE)):
+        chosen = np.flatnonzero(mobile & kind)
+        qs, gammas, index = distinct_pairs(q[chosen], gamma[chosen])
+        for points, where, point in batches(index, _BATCH):
+            i = chosen[where]
+            curves = _Curves(float(t[i].max()), qs[points], gammas[points], mu, d, _COARSE if fast else fine)
+            result[i] = read(curves, t[i], point)
     # The plain walk cannot be home after one jump, nor after any odd number of jumps to a neighbour.
     away = t % 2 == 1 if mu == 2 and read is _Curves.at else t == 1
     result[away & (q == 0) & (gamma == 0)] = 0
@@ -112,7 +125,7 @@ def p0_t(
 
     It takes the walker's present and past positions to be independent, which is exact for γ = 0 and for
     q = 0. All the times of one point share one integration, so ask for them in one call.
-    With ``fast=True`` the error grows from about 1e-8 relative to at most 1e-4 absolute.
+    The error is about 1e-8 relative or 1e-12 absolute; ``fast=True`` gives about 1e-6 absolute.
     """
     return _finite_time(_Curves.at, fast, t=t, q=q, gamma=gamma, mu=mu, d=d)
 

@@ -75,7 +75,7 @@ def _cloud(first: Floats, last: Floats, log_sigma: Floats, mu: float) -> Floats:
     """The cloud's mass on first..last, where first ≥ 0; an empty span has none."""
     occupied = (first <= last) & np.isfinite(first)
     # As σ → 0 half of the mass leaves for either infinity; as σ → ∞ it all sits on site 0.
-    result = occupied * np.where(log_sigma > 0, first == 0, np.isinf(last) / 2)
+    result = np.where(occupied, np.where(log_sigma > 0, first == 0, np.isinf(last) / 2), 0.0)
     i = np.flatnonzero(occupied & np.isfinite(log_sigma))
     if mu == 2:
         result[i] = _geometric_cloud(first[i], last[i], log_sigma[i])
