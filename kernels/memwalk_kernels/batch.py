@@ -52,7 +52,9 @@ def sample(batch: Batch, walkers: range, memory: NDArray[np.uint8]) -> Sample:
     schedule, cells, d = batch.schedule, len(batch.q), len(batch.x0)
     lanes, dtype = layout.lanes_for(cells), np.dtype(f"i{batch.coordinate_bytes}")
     size = layout.history_bytes(lanes, d, dtype.itemsize, schedule.t_max)
-    history = memory[:size].view(dtype) if size <= len(memory) else layout.aligned((size,), np.uint8).view(dtype)
+    history = (
+        memory[:size].view(dtype) if size <= len(memory) else layout.aligned((size,), np.uint8).view(dtype)
+    )
     nearest = batch.mu == layout.NEAREST_NEIGHBOURS
 
     def limits(probabilities: Sequence[float]) -> tuple[Any, ...]:

@@ -13,7 +13,10 @@ _EVERY_TIME_UP_TO = 16
 SINGLE_SITES, OVERFLOW = 32, 2**24
 BAND_BITS = 2
 RADIAL_EDGES = np.array(
-    [*range(SINGLE_SITES), *((4 + band) << (octave - BAND_BITS) for octave in range(5, 24) for band in range(4))]
+    [
+        *range(SINGLE_SITES),
+        *((4 + band) << (octave - BAND_BITS) for octave in range(5, 24) for band in range(4)),
+    ]
     + [OVERFLOW]
 )
 """The smallest distance in each bin: single sites, then four bins an octave, then overflow."""

@@ -91,7 +91,9 @@ def _define(op: Callable[..., Any], emit: Callable[..., Any], compares: bool = F
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         row = signature.args[0]
         left, right = (_vectors(builder, *pair, row) for pair in zip(args, signature.args, strict=True))
-        return cgutils.pack_array(builder, [emit(builder, row, *pair) for pair in zip(left, right, strict=True)])
+        return cgutils.pack_array(
+            builder, [emit(builder, row, *pair) for pair in zip(left, right, strict=True)]
+        )
 
 
 def _arithmetic(name: str) -> Callable[..., Any]:
@@ -99,7 +101,9 @@ def _arithmetic(name: str) -> Callable[..., Any]:
 
 
 def _comparison(symbol: str) -> Callable[..., Any]:
-    return lambda builder, row, a, b: (builder.icmp_signed if row.signed else builder.icmp_unsigned)(symbol, a, b)
+    return lambda builder, row, a, b: (builder.icmp_signed if row.signed else builder.icmp_unsigned)(
+        symbol, a, b
+    )
 
 
 for _name in ("add", "sub", "mul", "and_", "or_", "xor"):

@@ -15,7 +15,18 @@ import numpy as np
 from memwalk_kernels.jit import inner, kernel
 from memwalk_kernels.jumps import draw_jumps
 from memwalk_kernels.layout import aligned
-from memwalk_kernels.simd import bits, column, convert, is_zero, lanes_of, load, prefetch, spread, store, where
+from memwalk_kernels.simd import (
+    bits,
+    column,
+    convert,
+    is_zero,
+    lanes_of,
+    load,
+    prefetch,
+    spread,
+    store,
+    where,
+)
 from memwalk_kernels.streams import BACK, CHOICE, REFILL, WIDTH, draw_pairs, draw_past_times
 
 BLOCK = 512  # steps whose variates are drawn together; they stay in the first-level cache

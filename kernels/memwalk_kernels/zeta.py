@@ -26,7 +26,9 @@ def tail_sum(mu: float, n: float) -> float:
 def outcome_masses(mu: float) -> list[float]:
     # Python's pow, not numpy's, whose last bit depends on the instruction set.
     octaves = range(SHORT_BITS, 64)
-    edges = [2.0**octave * (1 + band / BANDS_PER_OCTAVE) for octave in octaves for band in range(BANDS_PER_OCTAVE)]
+    edges = [
+        2.0**octave * (1 + band / BANDS_PER_OCTAVE) for octave in octaves for band in range(BANDS_PER_OCTAVE)
+    ]
     tails = [tail_sum(mu, edge) for edge in [*edges, 2.0**64]] + [0.0]
     masses = [0.0] + [length ** -(1 + mu) for length in range(1, SHORT)]
     masses += [tails[band] - tails[band + 1] for band in range(len(tails) - 1)]

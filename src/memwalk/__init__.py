@@ -4,17 +4,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from memwalk import theory
+    from memwalk import figures, theory
     from memwalk._simulate import simulate
 
+    SNAKEFILE: str
+
 __version__ = "0.1.0"
-__all__ = ["simulate", "theory"]
+__all__ = ["SNAKEFILE", "figures", "simulate", "theory"]
 
 
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that the command line starts without numba, scipy or xarray.
     if name == "simulate":
         return import_module("memwalk._simulate").simulate
+    if name == "SNAKEFILE":
+        return str(import_module("memwalk.shipped").SNAKEFILE)
     if name in ("theory", "figures"):
         return import_module(f"memwalk.{name}")
     raise AttributeError(f"module 'memwalk' has no attribute {name!r}")

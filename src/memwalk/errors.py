@@ -7,3 +7,7 @@ class MemwalkError(Exception):
 
 class ConfigError(MemwalkError, ValueError):
     """A setting that is wrong or ambiguous."""
+
+
+class StorageError(MemwalkError):
+    """The results folder cannot be written to."""

@@ -1,0 +1,3 @@
+from memwalk.cli import main
+
+main(prog_name="memwalk")

@@ -1,0 +1,1 @@
+"""Run tasks on Dask workers: local ones, batch jobs, or those of an existing scheduler."""

@@ -1,0 +1,116 @@
+"""Feed tasks to a pool of workers until each is stored or has failed for good."""
+
+import pickle
+import time
+import uuid
+from collections import defaultdict, deque
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from queue import Empty, SimpleQueue
+
+from distributed import Future
+
+from memwalk.cells import Cell, describe
+from memwalk.cluster.guard import guarded
+from memwalk.cluster.pools import Pool
+from memwalk.cluster.worker import Piece, run_task, store_pieces
+from memwalk.console import Progress
+from memwalk.errors import MemwalkError
+from memwalk.files import temporary_in, write_whole
+from memwalk.plan import Batch, Task
+from memwalk.units import count
+
+_TRIES = 3
+_TICK = 0.5  # seconds between looks at the pool
+
+
+@dataclass(frozen=True)
+class _Call:
+    task: Task
+    joined: Piece | None = None  # the task's result, which only needs writing
+    tries: int = 0
+
+
+class Driver:
+    """The pieces of a large batch are added up here, so that no result lives on a worker that may retire."""
+
+    def __init__(self, pool: Pool, store: Path, progress: Progress) -> None:
+        self.pool, self.store, self.progress = pool, store, progress
+        self.beacon = temporary_in(store)
+        self.function = guarded(self.beacon)
+        self.waiting: deque[_Call] = deque()
+        # A task that kills its worker takes along those queued behind it, so each last try runs alone.
+        self.alone: deque[_Call] = deque()
+        self.running: dict[Future, _Call] = {}
+        self.finished: SimpleQueue[Future] = SimpleQueue()
+        self.pieces: dict[Batch, Piece] = defaultdict(Piece)
+        self.failed: dict[tuple[Cell, ...], str] = {}
+
+    def run(self, tasks: Iterable[Task]) -> None:
+        self.waiting.extend(map(_Call, tasks))
+        write_whole(self.beacon, b"")
+        try:
+            self._loop()
+        finally:
+            self.beacon.unlink(missing_ok=True)
+        self.progress.show(0, "", last=True)
+        if self.failed:
+            lines = [f"  {describe(cells)}: {error}" for cells, error in self.failed.items()]
+            lines[20:] = [f"  and {count(len(lines) - 20, 'more task')}"] if len(lines) > 20 else []
+            raise MemwalkError(
+                f"{count(sum(map(len, self.failed)), 'cell')} failed {_TRIES} times; all others are stored.\n"
+                + "\n".join(lines)
+                + "\nThe same command tries them again; `memwalk aggregate` builds the dataset without them."
+            )
+
+    def _loop(self) -> None:
+        workers, note, next_look = 0, "", 0.0
+        while left := len(self.waiting) + len(self.running) + len(self.alone):
+            if time.monotonic() >= next_look:
+                workers, note = self.pool.tend(left, self.progress.seconds_left)
+                next_look = time.monotonic() + _TICK
+            while self.waiting and len(self.running) < 3 * workers:
+                self._submit(self.waiting.popleft())
+            if self.alone and not self.running and not self.waiting:
+                self._submit(self.alone.popleft())
+            self.progress.show(workers, note)
+            try:
+                future = self.finished.get(timeout=_TICK)
+            except Empty:
+                continue
+            self._settle(future, self.running.pop(future))
+
+    def _submit(self, call: _Call) -> None:
+        work = (store_pieces, (self.store, call.task, [call.joined])) if call.joined else None
+        payload = pickle.dumps(work or (run_task, (self.store, call.task)))
+        key = f"memwalk-{uuid.uuid4().hex}"
+        future = self.pool.client.submit(self.function, payload, key=key, priority=bool(work), fifo_timeout=0)
+        self.running[future] = call
+        future.add_done_callback(self.finished.put)
+
+    def _settle(self, future: Future, call: _Call) -> None:
+        task = call.task
+        try:
+            # The result can be lost with its worker just now; then waiting for it would stall the whole run.
+            stop, result = future.result(timeout=10)
+        except Exception as error:
+            self.pool.check_connection()
+            if call.tries + 1 == _TRIES:
+                self.failed[tuple(task.cells)] = f"{type(error).__name__}: {str(error)[:300]}"
+            else:
+                (self.alone if call.tries + 2 == _TRIES else self.waiting).append(
+                    replace(call, tries=call.tries + 1)
+                )
+            return
+        finally:
+            future.release()
+        if stop:
+            raise MemwalkError(stop)
+        self.progress.advance(0 if task.is_piece else len(task.cells), 0 if call.joined else task.seconds)
+        if task.is_piece:
+            (batch,) = task.batches
+            self.pieces[batch] += pickle.loads(result)
+            if self.pieces[batch].walkers == task.recipe.walkers:
+                whole = Task(task.batches, range(task.recipe.walkers))
+                self.waiting.appendleft(_Call(whole, self.pieces.pop(batch)))

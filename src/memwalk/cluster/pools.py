@@ -1,0 +1,98 @@
+"""Dask clusters that need no batch system: local workers, and an existing scheduler."""
+
+import logging
+import multiprocessing
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import dask
+from distributed import Client, LocalCluster, Security
+
+from memwalk.cluster.site import Site
+from memwalk.errors import MemwalkError
+from memwalk.units import count
+
+LOOPBACK = "127.0.0.1"
+# Dask serves HTTP even without a dashboard, and by default on every interface.
+PRIVATE_HTTP = f"{LOOPBACK}:0"
+
+_SETTINGS = {
+    "distributed.scheduler.worker-saturation": 1.0,  # tasks are long: an idle worker takes the next
+    "distributed.scheduler.allowed-failures": 1,  # the driver does the retrying
+    "distributed.scheduler.http.routes": ["distributed.http.health", "distributed.http.statics"],
+    "distributed.worker.http.routes": ["distributed.http.health"],
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+}
+
+
+class Pool:
+    """Workers behind a client."""
+
+    def __init__(self, client: Client, patience: float | None = None) -> None:
+        self.client = client
+        self._patience, self._last_seen = patience, time.monotonic()
+
+    def check_connection(self) -> None:
+        if self.client.status != "running":
+            raise MemwalkError("lost the connection to the Dask scheduler. Run the same command to go on.")
+
+    def tend(self, tasks: int, seconds: float) -> tuple[int, str]:
+        """Given the work left, return how many tasks can run at once, and a note for the user."""
+        self.check_connection()
+        threads = sum(self.client.nthreads().values())
+        if threads:
+            self._last_seen = time.monotonic()
+        elif self._patience and time.monotonic() - self._last_seen > self._patience:
+            raise MemwalkError(
+                "the local workers stopped and did not start again. Run the same command to go on."
+            )
+        return threads, count(threads, "worker") if threads else "waiting for workers"
+
+
+@contextmanager
+def own_scheduler(site: Site, **options: Any) -> Iterator[Client]:
+    """A scheduler in this process. Dask's warnings about workers that come and go are no news to the user."""
+    with dask.config.set(_SETTINGS), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        cluster = LocalCluster(
+            dashboard_address=site.dashboard or PRIVATE_HTTP,
+            worker_dashboard_address=PRIVATE_HTTP,
+            scheduler_kwargs={"dashboard": bool(site.dashboard)},
+            silence_logs=logging.CRITICAL + 1,
+            **options,
+        )
+        with cluster, Client(cluster, set_as_default=False) as client:
+            yield client
+
+
+@contextmanager
+def local_pool(site: Site, workers: int) -> Iterator[Pool]:
+    # With TLS: on a shared machine, any user could run code through an open port on loopback.
+    options = {"host": LOOPBACK, "protocol": "tls://", "security": Security.temporary(), "dashboard": False}
+    with own_scheduler(site, n_workers=workers, threads_per_worker=1, memory_limit=0, **options) as client:
+        try:
+            yield Pool(client, patience=120)
+        finally:
+            # A kernel cannot be interrupted and a worker holds nothing of value, so there is no need to ask.
+            for nanny in client.cluster.workers.values():
+                nanny.status = type(nanny.status).closing_gracefully
+            for process in multiprocessing.active_children():
+                process.kill()
+
+
+@contextmanager
+def existing_pool(site: Site) -> Iterator[Pool]:
+    security = None
+    if files := site.credentials:
+        paths = {"tls_ca_file": files.ca, "tls_client_cert": files.cert, "tls_client_key": files.key}
+        security = Security(require_encryption=True, **{name: str(path) for name, path in paths.items()})
+    try:
+        client = Client(site.address, security=security, timeout=10, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise MemwalkError(f"cannot reach a Dask scheduler at {site.address}: {error}") from error
+    with client:
+        yield Pool(client)

@@ -1,0 +1,47 @@
+"""What a batch costs in time, memory and disk. The constants are fits to `make bench`."""
+
+from functools import cache
+
+from memwalk.cells import Recipe
+from memwalk_kernels import layout
+from memwalk_kernels.schedule import RADIAL_BINS, SIGNED_BINS
+
+PROCESS_BYTES = 400 * 10**6  # a worker before it holds any history: Python, numba, Dask, Zarr
+_TRAJECTORIES = 8
+
+
+@cache
+def tally_entries(recipe: Recipe) -> int:
+    """How many numbers a walker reports."""
+    maps = len(recipe.map_times) * (2 * recipe.map_radius + 1) ** 2
+    return _TRAJECTORIES * len(recipe.schedule.times) + SIGNED_BINS + RADIAL_BINS + maps
+
+
+@cache
+def seconds(recipe: Recipe, cells: int, mu: float, d: int, coordinate_bytes: int) -> float:
+    """CPU time for all the walkers of a batch."""
+    lanes = layout.lanes_for(cells)
+    row = lanes * d * coordinate_bytes
+    in_memory = row * recipe.t_max > 32e6  # past the last-level cache
+    step = 2.0 + 0.5 * d + 0.03 * lanes + row * (0.12 if in_memory else 0.055) + 3 * in_memory
+    if mu != layout.NEAREST_NEIGHBOURS:
+        step += 0.8 + 20 * 1024**-mu
+    recording = cells * (1.5 * d * len(recipe.schedule.position_times) + 0.8 * tally_entries(recipe))
+    return 3e-4 + 1e-9 * recipe.walkers * (step * recipe.t_max + recording + 1000)
+
+
+def memory(recipe: Recipe, cells: int, d: int, coordinate_bytes: int) -> int:
+    """Bytes in a worker that runs a batch."""
+    return PROCESS_BYTES + layout.history_bytes(layout.lanes_for(cells), d, coordinate_bytes, recipe.t_max)
+
+
+def disk(recipe: Recipe, cells: int, parts: int) -> int:
+    """Bytes in the store, for cells that compress as usual."""
+    trajectories = _TRAJECTORIES * len(recipe.schedule.times)
+    rest = tally_entries(recipe) - trajectories
+    return round(cells * (3.5 * trajectories + 1.2 * rest) + parts * 14_000)
+
+
+def dataset_disk(recipe: Recipe, cells: int) -> int:
+    """Bytes in sweep.zarr, where means and errors compress less well than sums, and in the report."""
+    return 2 * disk(recipe, cells, 0) + 2_000_000

@@ -1,0 +1,1 @@
+"""From tallies to the xarray dataset that users analyse."""

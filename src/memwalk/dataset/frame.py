@@ -1,0 +1,75 @@
+"""The coordinates and attributes of a sweep's dataset. They follow from the sweep alone, so equal sweeps match."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from memwalk import __version__
+from memwalk.cells import AXES, Recipe, axes_of
+from memwalk.config import Sweep
+from memwalk.store.format import FORMAT_VERSION
+from memwalk_kernels.schedule import RADIAL_EDGES
+
+_AXIS_NAMES = {
+    "q": "reset probability",
+    "gamma": "probability of staying on a full trap",
+    "mu": "Lévy index; 2 is nearest neighbours",
+    "d": "lattice dimension",
+    "tau": "probability a step that an empty trap refills",
+    "seed": "seed of the random streams",
+}
+_STREAM_NOTES = {
+    "common": "Cells of one seed share their random numbers: to fit across cells, resample seeds.",
+    "independent": "Every cell has its own random numbers.",
+}
+POINT_AXES = AXES[:-1]  # a point is a cell with its seeds pooled
+
+
+def hidden_axes(sweep: Sweep) -> tuple[str, ...]:
+    """τ is a dimension only if the config gives it as a list."""
+    return () if isinstance(sweep.tau, tuple) else ("tau",)
+
+
+def shown(sweep: Sweep, data: dict[str, xr.Variable]) -> dict[str, xr.Variable]:
+    """Variables without the hidden axes."""
+    return {name: variable.squeeze(hidden_axes(sweep)) for name, variable in data.items()}
+
+
+def empty_dataset(sweep: Sweep) -> xr.Dataset:
+    recipe = Recipe.of(sweep)
+    schedule = recipe.schedule
+    ends = np.append(RADIAL_EDGES[1:], np.inf)
+    nearest = np.concatenate([-RADIAL_EDGES[:0:-1], RADIAL_EDGES])
+    highest = np.concatenate([-RADIAL_EDGES[:0:-1], ends - 1])
+    coords: dict[str, tuple[Any, Any, str]] = {
+        name: (name, np.array(values), _AXIS_NAMES[name]) for name, values in axes_of(sweep).items()
+    }
+    coords |= {
+        "t": ("t", schedule.times, "time"),
+        "window": ("t", schedule.windows, "steps in the window that ends at t"),
+        "bin": ("bin", nearest, "first coordinate: the site of the bin that is nearest to the trap"),
+        "bin_lo": ("bin", 0.0 - highest[::-1], "lowest site of the bin"),
+        "bin_hi": ("bin", highest, "highest site of the bin"),
+        "r": ("r", RADIAL_EDGES, "Euclidean distance from the trap at which the bin starts"),
+        "r_end": ("r", ends, "distance at which the bin ends, excluded"),
+    }
+    if schedule.map_times:
+        sites = np.arange(-schedule.map_radius, schedule.map_radius + 1)
+        coords["map_t"] = ("map_t", np.array(schedule.map_times), "time of the map")
+        coords["x"], coords["y"] = ("x", sites, "first coordinate"), ("y", sites, "second coordinate")
+    attrs = {
+        "t_max": sweep.t_max,
+        "walkers": sweep.walkers,
+        "x0": list(recipe.start(sweep.grid.d[0])),
+        "streams": sweep.streams,
+        "streams_note": _STREAM_NOTES[sweep.streams],
+        "histogram_samples": len(schedule.late_samples),
+        "config": sweep.model_dump_json(),
+        "memwalk_version": __version__,
+        "kernel_version": recipe.kernel_version,
+        "format_version": FORMAT_VERSION,
+        "references": "arXiv:1708.05614",
+    }
+    described = {name: (dim, values, {"long_name": text}) for name, (dim, values, text) in coords.items()}
+    return xr.Dataset(coords=described, attrs=attrs).squeeze(hidden_axes(sweep))

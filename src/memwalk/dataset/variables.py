@@ -1,0 +1,124 @@
+"""The registry of simulated variables. Each entry gives a variable and its standard error, `<name>_err`."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from memwalk.dataset.moments import Floats, Moments
+from memwalk_kernels.schedule import Schedule
+
+Estimate = tuple[Floats, Floats]
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    dims: tuple[str, ...]  # after the grid's
+    long_name: str
+    estimate: Callable[[Moments], Estimate]
+    pooled: bool = False  # over seeds, so without that dimension
+
+    def long_names(self) -> dict[str, str]:
+        return {
+            self.name: self.long_name,
+            f"{self.name}_err": f"standard error of {self.name} across walkers",
+        }
+
+
+def _late_p0(m: Moments) -> Estimate:
+    mean, error = m.estimate("octaves", int(np.diff(m.schedule.octaves)[1]))
+    return mean[..., 1], error[..., 1]
+
+
+def _drift(m: Moments) -> Estimate:
+    """Both means come from the same walkers, so the error is that of each walker's own difference."""
+    before, late = (float(steps) or np.nan for steps in np.diff(m.schedule.octaves))
+    mean = m.mean("octaves")
+    var_before, var_late, var_both = np.split(m.variance("octaves"), 3, axis=-1)
+    twice_covariance = var_both - var_before - var_late
+    variance = var_late / late**2 + var_before / before**2 - twice_covariance / (late * before)
+    return mean[..., 1] / late - mean[..., 0] / before, m.error_from(variance)[..., 0]
+
+
+def _covariance(m: Moments) -> Estimate:
+    """Of I = [X_t = 0] and S = V / (t + 1), with V the visits at 0..t. As I² = I, two powers give the error too."""
+    p, v = m.mean("on_trap"), m.mean("visits_trap")
+    joint = m.mean("visits_if_on_trap")
+    covariance = joint - p * v
+    spread_on_trap = m.mean("visits_if_on_trap", 2) - 2 * v * joint + v**2 * p  # ⟨I (V − v)²⟩
+    square = (1 - 2 * p) * spread_on_trap + p**2 * m.variance("visits_trap")  # ⟨(I − p)² (V − v)²⟩
+    steps = m.schedule.times + 1
+    return m.unbiased(covariance) / steps, m.error_from(square - covariance**2) / steps
+
+
+def _plain(tally: str) -> Callable[[Moments], Estimate]:
+    return lambda m: m.estimate(tally)
+
+
+def _histogram(tally: str) -> Callable[[Moments], Estimate]:
+    return lambda m: m.estimate(tally, len(m.schedule.late_samples))
+
+
+def _map(m: Moments) -> Estimate:
+    side = 2 * m.schedule.map_radius + 1
+    mean, error = (values.reshape(*m.walkers.shape, -1, side, side) for values in m.estimate("map"))
+    return mean, error
+
+
+_T = ("t",)
+VARIABLES = (
+    Variable(
+        "p0", (), "share of time on the trap over t_max/2 < t ≤ t_max, seeds pooled", _late_p0, pooled=True
+    ),
+    Variable("p0_drift", (), "p0 minus the same share over t_max/4 < t ≤ t_max/2", _drift, pooled=True),
+    Variable("p0_seed", (), "share of time on the trap over t_max/2 < t ≤ t_max, by seed", _late_p0),
+    Variable("p0_t", _T, "share of walkers on the trap at exactly t", _plain("on_trap")),
+    Variable(
+        "p0_window",
+        _T,
+        "share of time on the trap over the window that ends at t",
+        lambda m: m.estimate("window", m.schedule.windows),
+    ),
+    Variable("visits_trap", _T, "times spent on the trap up to and including t", _plain("visits_trap")),
+    Variable("visits_x0", _T, "times spent on x0 up to and including t", _plain("visits_x0")),
+    Variable("found", _T, "share of walkers that have been on the trap by t", _plain("found")),
+    Variable(
+        "msd", _T, "mean squared displacement from x0 (nearest neighbours)", _plain("square_displacement")
+    ),
+    Variable(
+        "covariance",
+        _T,
+        "covariance of being on the trap at t and the share of 0..t spent there",
+        _covariance,
+    ),
+    Variable(
+        "occupation", ("bin",), "late-time probability of the first coordinate", _histogram("occupation")
+    ),
+    Variable(
+        "distance", ("r",), "late-time probability of the distance from the trap", _histogram("distance")
+    ),
+    Variable(
+        "occupation_map", ("map_t", "x", "y"), "probability of the first two coordinates at map_t", _map
+    ),
+)
+
+
+def recorded(schedule: Schedule, *, pooled: bool) -> list[Variable]:
+    return [v for v in VARIABLES if v.pooled == pooled and (schedule.map_times or "map_t" not in v.dims)]
+
+
+def evaluate(
+    variables: Iterable[Variable], moments: Moments, axes: tuple[str, ...], frame: xr.Dataset
+) -> dict[str, xr.Variable]:
+    """Each variable and its error. `axes` names the dimensions of the cells, and `frame` sizes the others."""
+    data = {}
+    for variable in variables:
+        shape = moments.walkers.shape + tuple(frame.sizes[dim] for dim in variable.dims)
+        for (name, text), values in zip(
+            variable.long_names().items(), variable.estimate(moments), strict=True
+        ):
+            whole = values if values.shape == shape else values + np.zeros(shape)
+            data[name] = xr.Variable(axes + variable.dims, whole, {"long_name": text})
+    return data

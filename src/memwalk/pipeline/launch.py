@@ -1,0 +1,81 @@
+"""Run the shipped workflow for `memwalk run`."""
+
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from memwalk.errors import MemwalkError
+from memwalk.pipeline.request import Request
+from memwalk.shipped import SNAKEFILE
+from memwalk.signals import on_stop
+
+FAILURE_FILE = "MEMWALK_FAILURE_FILE"
+INTERRUPTED = "Interrupted. Every finished cell is stored: run the same command to go on."
+
+
+def _interrupt(snakemake: psutil.Process) -> None:
+    """Pass a stop signal on. Snakemake would wait for its jobs, and they may not have had it."""
+    with suppress(psutil.Error):
+        steps = [child for child in snakemake.children(recursive=True) if _is_step(child)]
+        for process in [snakemake, *steps]:
+            with suppress(psutil.Error):
+                process.send_signal(signal.SIGINT)
+
+
+def _is_step(process: psutil.Process) -> bool:
+    with suppress(psutil.Error):
+        return process.cmdline()[1:3] == ["-m", "memwalk.pipeline"]
+    return False
+
+
+def run_workflow(request: Request, cores: int) -> None:
+    """Snakemake works in a scratch folder and logs there; the steps speak to the user, on standard error."""
+    with tempfile.TemporaryDirectory(prefix="memwalk-", ignore_cleanup_errors=True) as name:
+        scratch = Path(name)
+        (scratch / "request.json").write_text(request.to_json())
+        command = [sys.executable, "-m", "snakemake", "--snakefile", str(SNAKEFILE), "--directory", name]
+        command += ["--cores", str(cores), "--scheduler", "greedy", "--workflow-profile", "none"]
+        command += ["--config", "request=request.json"]
+        # A profile of the user's could send these steps to a cluster, where the site file says nothing of it.
+        environment = {key: value for key, value in os.environ.items() if key != "SNAKEMAKE_PROFILE"}
+        environment |= {FAILURE_FILE: str(scratch / "failure"), "XDG_CACHE_HOME": str(scratch / "cache")}
+        stops: list[int] = []
+
+        def stop(number: int, frame: Any) -> None:
+            stops.append(number)
+
+        before = on_stop(stop)
+        try:
+            with (scratch / "log").open("w") as log:
+                snakemake = psutil.Popen(command, env=environment, stdout=sys.stderr, stderr=log)
+                while snakemake.poll() is None:
+                    if stops:
+                        _interrupt(snakemake)
+                    with suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
+                        snakemake.wait(0.5)
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)
+        if stops:
+            raise KeyboardInterrupt
+        if snakemake.returncode:
+            raise MemwalkError(_why(scratch, snakemake.returncode))
+
+
+def _why(scratch: Path, code: int) -> str:
+    if (scratch / "failure").exists():
+        return (scratch / "failure").read_text()
+    if code < 0:
+        return f"Snakemake was killed by signal {-code}. Run the same command to go on."
+    logs = [scratch / "log", *scratch.glob(".snakemake/memwalk/*/*.log")]
+    lines = [line for log in logs for line in log.read_text(errors="replace").splitlines()[-40:]]
+    return "\n".join(
+        ["the workflow failed.", *lines, "Every finished cell is stored: run the same command to go on."]
+    )

@@ -1,0 +1,115 @@
+"""From missing cells to tasks: batches that share a stream, grouped or split to keep every worker busy."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cache
+
+from memwalk import cost
+from memwalk.cells import Cell, Recipe, describe
+from memwalk.errors import MemwalkError
+from memwalk.units import format_bytes
+from memwalk_kernels import layout
+
+_SHORTEST_TASK = 0.5  # seconds; below this, writing the part is a visible share
+_LONGEST_TASK = 60.0  # seconds; the most that a lost worker costs
+_MOST_ENTRIES = 2_000_000  # in the tallies of one part; bounds the memory of its writer and readers
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    """Cells that advance together, one to a lane."""
+
+    recipe: Recipe
+    cells: tuple[Cell, ...]
+    coordinate_bytes: int
+
+    @property
+    def seconds(self) -> float:
+        first = self.cells[0]
+        return cost.seconds(self.recipe, len(self.cells), first.mu, first.d, self.coordinate_bytes)
+
+    @property
+    def memory(self) -> int:
+        return cost.memory(self.recipe, len(self.cells), self.cells[0].d, self.coordinate_bytes)
+
+
+@dataclass(frozen=True, slots=True)
+class Task:
+    """Some walkers of some batches. With all the walkers it writes a part; with fewer it is a piece of one."""
+
+    batches: tuple[Batch, ...]
+    walkers: range
+
+    @property
+    def recipe(self) -> Recipe:
+        return self.batches[0].recipe
+
+    @property
+    def cells(self) -> list[Cell]:
+        return [cell for batch in self.batches for cell in batch.cells]
+
+    @property
+    def is_piece(self) -> bool:
+        return len(self.walkers) < self.recipe.walkers
+
+    @property
+    def seconds(self) -> float:
+        return sum(batch.seconds for batch in self.batches) * len(self.walkers) / self.recipe.walkers
+
+
+def form_batches(recipe: Recipe, cells: Iterable[Cell], memory: int) -> list[Batch]:
+    """Batches that each fit in a worker with `memory` bytes. Refuses a cell that does not fit on its own."""
+    reach = max(map(abs, recipe.x0), default=0)
+    width = cache(lambda q, mu: layout.coordinate_bytes(q, mu, recipe.t_max, reach))
+    groups: dict[tuple[float, int, int, int], list[Cell]] = defaultdict(list)
+    for cell in cells:
+        groups[cell.mu, cell.d, cell.seed, width(cell.q, cell.mu)].append(cell)
+
+    batches = []
+    for (_, d, _, size), group in sorted(groups.items()):
+        if (needed := cost.memory(recipe, 1, d, size)) > memory:
+            raise MemwalkError(
+                f"a worker needs {format_bytes(needed)} of memory for one walker of {describe(group[:1])} at "
+                f"t_max = {recipe.t_max:.4g}, and has {format_bytes(memory)}. Lower t_max, or give each worker "
+                "more (--memory, or fewer cores)."
+            )
+        lanes = layout.most_lanes(d, size, recipe.t_max, memory - cost.PROCESS_BYTES)
+        if recipe.streams == "independent":
+            lanes = 1
+        # This is the order of the chunks in sweep.zarr too, so that aggregation reads few parts for each.
+        group.sort(key=lambda cell: (cell.tau, cell.gamma, cell.q))
+        batches += [Batch(recipe, tuple(group[i : i + lanes]), size) for i in range(0, len(group), lanes)]
+    return batches
+
+
+def form_tasks(batches: list[Batch], workers: int, longest: float = _LONGEST_TASK) -> Iterator[Task]:
+    """Tasks in the order to run them. They shrink as the work left does, so the workers finish together."""
+    left = sum(batch.seconds for batch in batches)
+
+    def target() -> float:
+        return min(max(left / (4 * workers), _SHORTEST_TASK), longest, _LONGEST_TASK)
+
+    i = 0
+    while i < len(batches):
+        first = batches[i]
+        walkers = first.recipe.walkers
+        if first.seconds > 1.5 * target():
+            each, start = first.seconds / walkers, 0
+            while start < walkers:
+                pieces = math.ceil((walkers - start) * each / target())
+                stop = start + math.ceil((walkers - start) / pieces)
+                yield Task((first,), range(start, stop))
+                left, start = left - (stop - start) * each, stop
+            i += 1
+            continue
+        room = _MOST_ENTRIES // cost.tally_entries(first.recipe) - len(first.cells)
+        seconds, end = first.seconds, i + 1
+        while end < len(batches) and batches[end].recipe == first.recipe:
+            room -= len(batches[end].cells)
+            if room < 0 or seconds + batches[end].seconds > target():
+                break
+            seconds, end = seconds + batches[end].seconds, end + 1
+        yield Task(tuple(batches[i:end]), range(walkers))
+        left, i = left - seconds, end
