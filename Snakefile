@@ -22,4 +22,4 @@ rule all:
 
 
 onsuccess:
-    print(RUN.conclusion())
+    RUN.conclude()

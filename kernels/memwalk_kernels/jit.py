@@ -41,11 +41,11 @@ def _cache_folder() -> Path | None:
 class _LockedCache(FunctionCache):
     def __init__(self, function: Callable[..., Any], folder: Path) -> None:
         self._lock_path = folder / "lock"
-        usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
+        usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
         try:
             super().__init__(function)
         finally:
-            config.CACHE_DIR = usual  # type: ignore[attr-defined]
+            config.CACHE_DIR = usual
 
     @contextmanager
     def _locked(self) -> Iterator[None]:

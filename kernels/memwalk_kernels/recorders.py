@@ -40,7 +40,7 @@ class Sample:
 
     @cached_property
     def on_trap(self) -> Integers:
-        return (~self.path.any(axis=2)).astype(np.int64)
+        return np.asarray(~self.path.any(axis=2), np.int64)
 
     @cached_property
     def visits(self) -> Integers:
@@ -129,8 +129,8 @@ def _map(sample: Sample) -> Tally | None:
     _, time, lane = np.nonzero(inside)
     counts = np.zeros((times, 2 * radius + 1, 2 * radius + 1, x.shape[2]), np.uint64)
     np.add.at(counts, (time, x[inside] + radius, y[inside] + radius, lane), 1)
-    counts = counts.reshape(-1, x.shape[2])
-    return Tally(np.stack([counts, counts]), len(x))  # a walker reports 0 or 1, which is its own square
+    flat = counts.reshape(-1, x.shape[2])
+    return Tally(np.stack([flat, flat]), len(x))  # a walker reports 0 or 1, which is its own square
 
 
 RECORDERS: dict[str, Callable[[Sample], Tally | None]] = {

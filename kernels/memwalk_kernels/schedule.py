@@ -16,8 +16,8 @@ RADIAL_EDGES = np.array(
     [
         *range(SINGLE_SITES),
         *((4 + band) << (octave - BAND_BITS) for octave in range(5, 24) for band in range(4)),
+        OVERFLOW,
     ]
-    + [OVERFLOW]
 )
 """The smallest distance in each bin: single sites, then four bins an octave, then overflow."""
 RADIAL_BINS = len(RADIAL_EDGES)

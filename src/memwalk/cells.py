@@ -55,7 +55,8 @@ class Recipe:
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Recipe":
-        return cls(**data | {"x0": tuple(data["x0"]), "map_times": tuple(data["map_times"])})
+        fields: dict[str, Any] = {key: tuple(v) if isinstance(v, list) else v for key, v in data.items()}
+        return cls(**fields)
 
     def __str__(self) -> str:
         maps = f", maps at {list(self.map_times)} of radius {self.map_radius}" if self.map_times else ""

@@ -32,7 +32,7 @@ _SETTINGS = {
 class Pool:
     """Workers behind a client."""
 
-    def __init__(self, client: Client, patience: float | None = None) -> None:
+    def __init__(self, client: Any, patience: float | None = None) -> None:
         self.client = client
         self._patience, self._last_seen = patience, time.monotonic()
 
@@ -54,7 +54,7 @@ class Pool:
 
 
 @contextmanager
-def own_scheduler(site: Site, **options: Any) -> Iterator[Client]:
+def own_scheduler(site: Site, **options: Any) -> Iterator[Any]:
     """A scheduler in this process. Dask's warnings about workers that come and go are no news to the user."""
     with dask.config.set(_SETTINGS), warnings.catch_warnings():
         warnings.simplefilter("ignore")

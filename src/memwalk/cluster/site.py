@@ -81,10 +81,10 @@ class Site(_Section):
     worker_memory: Size | None = None
     queue: Word | None = None
     account: Word | None = None
-    cores: int = Field(1, ge=1, le=4096)
+    cores: int = Field(default=1, ge=1, le=4096)
     memory: Size | None = None
     walltime: Walltime = "01:00:00"
-    max_jobs: int = Field(10, ge=1, le=100_000)
+    max_jobs: int = Field(default=10, ge=1, le=100_000)
     interface: Word | None = None
     prologue: Annotated[tuple[str, ...], _AS_LIST] = ()
     directives: Annotated[tuple[Annotated[str, AfterValidator(_one_line)], ...], _AS_LIST] = ()

@@ -145,4 +145,4 @@ def write_dataset(found: Survey, target: Path) -> xr.Dataset:
         name: {"chunks": tuple(wide[str(dim)] for dim in v.dims)} for name, v in small.data_vars.items()
     }
     small.to_zarr(target, mode="a", zarr_format=2, consolidated=True, encoding=encoding)
-    return small[list(points)].expand_dims(hidden_axes(sweep)).transpose(*POINT_AXES)
+    return small[list(points)].expand_dims(hidden_axes(sweep))

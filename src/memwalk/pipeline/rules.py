@@ -14,9 +14,11 @@ from pathlib import Path
 from typing import Any
 
 from memwalk.cells import digest
+from memwalk.console import say
 from memwalk.errors import MemwalkError
 from memwalk.files import write_whole, writing_to
 from memwalk.pipeline import outputs
+from memwalk.pipeline.launch import FAILURE_FILE
 from memwalk.pipeline.request import Request, from_snakemake
 from memwalk.pipeline.state import State
 
@@ -64,8 +66,9 @@ class Run:
                 targets.append(str(earlier.relative_to(Path.cwd())))
         return targets
 
-    def conclusion(self) -> str:
-        return outputs.conclusion(self.request)
+    def conclude(self) -> None:
+        if FAILURE_FILE not in os.environ:  # else `memwalk run` has the last word
+            say(outputs.conclusion(self.request))
 
 
 def start(workflow: Any, config: Mapping[str, Any]) -> Run:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from memwalk import __version__
+from memwalk.cells import AXES
 from memwalk.console import progress, say
 from memwalk.errors import MemwalkError
 from memwalk.files import TEMPORARY, locked, replace_folder, temporary_in, write_whole, writing_to
@@ -101,7 +102,7 @@ def aggregate(request: Request, index: int, *, partial: bool = False) -> None:
             return
         from memwalk.dataset.aggregate import write_dataset
 
-        table = write_dataset(found, scratch / "new").to_dataframe()
+        table = write_dataset(found, scratch / "new").to_dataframe(AXES[:-1])
         table.to_csv(scratch / "summary.csv")
         outputs.provenance.unlink(missing_ok=True)
         replace_folder(scratch / "new", outputs.dataset)

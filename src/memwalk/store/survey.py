@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -19,10 +20,8 @@ _MARKER = "store.json"
 
 def list_parts(store: Path) -> list[Path]:
     """Refuses a store of a newer format."""
-    try:
+    with suppress(OSError, ValueError, KeyError, TypeError):  # each part states its format too
         check_format(json.loads((store / _MARKER).read_text())["format"], store)
-    except (OSError, ValueError, KeyError, TypeError):
-        pass  # each part states its format too
     # Not dot files: macOS leaves a ._ twin beside each file that it copies.
     return sorted(store.glob(f"[!.]*{SUFFIX}"))
 

@@ -1,0 +1,28 @@
+# The dependencies of pyproject.toml, for conda. Then: pip install --no-deps .
+name: memwalk
+channels:
+  - conda-forge
+  - bioconda
+  - nodefaults
+dependencies:
+  - python>=3.11,<3.14
+  - pip
+  - click>=8.2
+  - cryptography>=43
+  - dask-core>=2026.1
+  - dask-jobqueue>=0.9,<0.10
+  - distributed>=2026.1
+  - jinja2>=3.1
+  - matplotlib-base>=3.10
+  - numba>=0.63
+  - numpy>=2.1
+  - pandas>=2.2
+  - psutil>=6
+  - pydantic>=2.11
+  - rich>=13
+  - ruamel.yaml>=0.18
+  - scipy>=1.15
+  - snakemake-minimal>=9.14
+  - snakemake-executor-plugin-slurm>=2.1
+  - xarray>=2026.1
+  - zarr>=3.1.3

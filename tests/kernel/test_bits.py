@@ -1,0 +1,91 @@
+"""A cell's bits depend on the cell alone: not on its lane, its batch, its memory or the CPU."""
+
+import hashlib
+import os
+import platform
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from memwalk import simulate
+from memwalk_kernels import KERNEL_VERSION, batch, layout
+from memwalk_kernels.schedule import Schedule
+
+# If these change, so has what a cell means: raise KERNEL_VERSION and add a line. Never edit one.
+GOLDEN = {1: "3d7ecdf4df66a6222a362350"}
+
+
+def fingerprint():
+    checksum = hashlib.sha256()
+    for grid in (
+        {"q": np.linspace(0.1, 0.9, 17), "mu": 2, "d": 1},
+        {"q": np.linspace(0.1, 0.9, 9), "mu": [0.5, 1.3], "d": 1},
+        {
+            "q": 0.3,
+            "mu": 0.1,
+            "d": 3,
+            "x0": [1, 0, -1],
+            "tau": 0.3,
+            "streams": "independent",
+            "map_times": [9],
+        },
+    ):
+        ds = simulate(**grid, gamma=0.7, seed=2**62 + 1, t_max=5000, walkers=20)
+        for name in sorted(ds.data_vars):
+            checksum.update(np.nan_to_num(ds[name].values, nan=-1).tobytes())
+    return checksum.hexdigest()[:24]
+
+
+def test_bits_change_only_with_the_kernel_version():
+    assert fingerprint() == GOLDEN[KERNEL_VERSION]
+
+
+@pytest.mark.parametrize(("cpu", "features"), [("generic", ""), ("haswell", "+avx2,+bmi2")])
+def test_other_instruction_sets_give_the_same_bits(cpu, features):
+    if cpu == "haswell" and platform.machine() != "x86_64":
+        pytest.skip("AVX2 needs an x86 machine")
+    environment = os.environ | {"NUMBA_CPU_NAME": cpu, "NUMBA_CPU_FEATURES": features}
+    done = subprocess.run(
+        [sys.executable, __file__], env=environment, capture_output=True, text=True, check=True
+    )
+    assert done.stdout.split() == [cpu, GOLDEN[KERNEL_VERSION]]
+
+
+@pytest.mark.parametrize("streams", ["common", "independent"])
+@pytest.mark.parametrize("mu", [2, 0.5])
+def test_a_cell_is_the_same_alone_and_in_any_grid(mu, streams):
+    rest = {"mu": mu, "d": 1, "t_max": 30_000, "walkers": 7, "streams": streams}
+    grid = simulate(q=[0, *np.linspace(0.1, 0.9, 9)], gamma=[0.2, 0.7], tau=[0.5, 1], seed=[3, 4], **rest)
+    by_seed = [name for name in grid.data_vars if "seed" in grid[name].dims]
+    for q, gamma, tau in [(0, 0.7, 1), (0.1, 0.2, 0.5), (0.9, 0.7, 1)]:
+        alone = simulate(q=q, gamma=gamma, tau=[tau], seed=4, **rest)
+        xr.testing.assert_equal(alone[by_seed], grid[by_seed].sel(q=[q], gamma=[gamma], tau=[tau], seed=[4]))
+
+
+def test_walkers_can_be_split_anywhere_and_stored_in_any_width():
+    def sums(size, *ranges):
+        lanes = batch.Batch([0.05], [0.6], [1], 2, (0,), (1, 0), Schedule(3000), size)
+        first, *rest = (batch.run(lanes, walkers) for walkers in ranges)
+        return {
+            name: sum((more[name] for more in rest), tally).sums.tolist() for name, tally in first.items()
+        }
+
+    assert sums(1, range(300)) == sums(2, range(299, 300), range(17), range(17, 299))
+
+
+def test_levy_coordinates_are_wide_wherever_wrapping_could_show():
+    assert layout.coordinate_bytes(0.05, 0.5, 10**5, 0) == 4
+    for q, mu, reach in [(0, 0.5, 0), (0.5, 0.05, 0), (0.5, 1.5, 10**9)]:
+        assert layout.coordinate_bytes(q, mu, 10**5, reach) == 8
+    # Modulo 2^32, one in 128 of these far walkers would land inside the histogram: 0.3% in all.
+    ds = simulate(q=0, gamma=0, mu=0.2, d=1, seed=0, t_max=10_000, walkers=2000)
+    assert ds.occupation.isel(bin=[0, -1]).sum() == 1
+
+
+if __name__ == "__main__":
+    from numba.core.registry import cpu_target
+
+    print(cpu_target.target_context.codegen().magic_tuple()[1], fingerprint())
