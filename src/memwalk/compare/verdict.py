@@ -1,48 +1,80 @@
-"""The verdict on each point."""
+"""The verdict on each point. docs/verdict.md states the rule."""
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
-from memwalk import theory
+from memwalk.compare import forecast, lines, noise, profile, trajectory
+from memwalk.compare.points import Flags, Floats, Points
 from memwalk.config import Tolerance
 
 _LONG_NAMES = {
     "p0_theory": "P0 at t = ∞ in theory",
     "q_c": "critical reset probability in theory",
-    "verdict": "p0 against theory: agrees, relaxing, disagrees, no_theory or missing",
-    "p0_finite": "finite-time theory of p0",
-    "t_needed": "rough t_max at which a relaxing point would agree",
-    "profile_distance": "largest gap between the cumulative occupation and profile",
-    "profile_verdict": "occupation against the profile, in the words of verdict",
+    "verdict": "p0 against p0_theory: agrees, relaxing, disagrees, no_theory or missing",
+    "p0_finite": "finite-time theory of p0, for a start on the trap",
+    "t_needed": "rough t_max from which a relaxing point would agree; inf is beyond 1e12",
+    "profile_distance": "largest difference between occupation and the t = ∞ profile in the mass of an interval",
+    "profile_verdict": "occupation against the t = ∞ profile, in the words of verdict",
 }
 
 
+def _words(agrees: Flags, explained: Flags) -> NDArray[np.str_]:
+    return np.select([agrees, explained], ["agrees", "relaxing"], "disagrees")
+
+
 def judge(points: xr.Dataset, tolerance: Tolerance) -> xr.Dataset:
-    """Compare each point with theory."""
-    q, gamma, mu, d, tau, p0 = (points[name].values for name in ("q", "gamma", "mu", "d", "tau", "p0"))
-    limit = np.where(tau == 1, theory.p0(q, gamma, mu, d), np.nan)
-    finite = np.where(tau == 1, theory.p0_late(points.attrs["t_max"], q, gamma, mu, d, fast=True), np.nan)
-    allowed = tolerance.sigmas * np.nan_to_num(points["p0_err"].values) + tolerance.absolute
-    verdict = np.select(
-        [
-            points["pooled_walkers"].values == 0,
-            tau < 1,
-            abs(p0 - limit) <= allowed,
-            abs(p0 - finite) <= allowed + 0.04,
-        ],
-        ["missing", "no_theory", "agrees", "relaxing"],
-        "disagrees",
-    ).astype("<U9")
-    unknown = np.full(len(q), np.nan)
+    """Compare simulation with theory, point by point.
+
+    `points` has the simulated variables, seeds pooled, and `pooled_walkers` over a flat dimension `point`, with
+    q, gamma, mu, d and tau as its coordinates. The result has variables over `point` alone.
+    """
+    every = Points(points, np.arange(points.sizes["point"]))
+    limit, times = lines.limit(every), trajectory.checkpoints(every.t_max)
+    known = np.isfinite(limit)
+    finite = np.full((len(every), len(times)), np.nan)
+    finite[known] = lines.late_curves(every.where(known), times)
+
+    verdict = np.where(every.walkers > 0, "no_theory", "missing").astype("<U9")
+    profile_verdict = verdict.copy()
+    t_needed, distance = np.full((2, len(every)), np.nan)
+
+    judged = known & (every.walkers > 0)
+    some = every.where(judged)
+    verdict[judged] = _words(
+        np.abs(some["p0"] - limit[judged]) <= noise.allowed(some.error("p0"), tolerance),
+        trajectory.explained(some, limit[judged], finite[judged], tolerance),
+    )
+
+    slow = (verdict == "relaxing") & every.from_trap
+    t_needed[slow] = forecast.t_needed(every.where(slow), limit[slow], finite[slow, -1], tolerance)
+
+    localized = judged & (limit > 0)
+    # A lag that finite time does not explain must not excuse the profile.
+    lag = np.where(verdict == "disagrees", 0, finite[:, -1] - every["p0"])
+    distance[localized], profile_verdict[localized] = _judge_profile(
+        every.where(localized), limit[localized], lag[localized], tolerance
+    )
+
     values = {
         "p0_theory": limit,
-        "q_c": np.where(tau == 1, theory.q_c(gamma, mu, d), np.nan),
+        "q_c": lines.threshold(every),
         "verdict": verdict,
-        "p0_finite": finite,
-        "t_needed": unknown,
-        "profile_distance": unknown,
-        "profile_verdict": np.full(len(q), "no_theory", "<U9"),
+        "p0_finite": np.where(every.from_trap, finite[:, -1], np.nan),
+        "t_needed": t_needed,
+        "profile_distance": distance,
+        "profile_verdict": profile_verdict,
     }
     return xr.Dataset(
         {name: ("point", values[name], {"long_name": text}) for name, text in _LONG_NAMES.items()}
+    )
+
+
+def _judge_profile(
+    points: Points, limit: Floats, lag: Floats, tolerance: Tolerance
+) -> tuple[Floats, NDArray[np.str_]]:
+    found = profile.misfit(points)
+    return found.distance, _words(
+        found.distance <= noise.allowed(found.error, tolerance),
+        profile.explained(points, found, profile.unsettled(points, limit, lag), tolerance),
     )

@@ -1,0 +1,57 @@
+"""The points to be judged, as plain arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Times = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Points:
+    """Some rows of a dataset over `point`. Indexing by a name gives that variable, with the point first."""
+
+    data: xr.Dataset
+    rows: NDArray[np.intp]
+
+    def __getitem__(self, name: str) -> Floats:
+        return np.asarray(self.data.variables[name].transpose("point", ...).values[self.rows], np.float64)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def where(self, chosen: Flags) -> "Points":
+        return Points(self.data, self.rows[chosen])
+
+    def error(self, name: str) -> Floats:
+        """The standard error of a variable; 0 for a single walker, which has none."""
+        return np.nan_to_num(self[f"{name}_err"])
+
+    @property
+    def parameters(self) -> tuple[Floats, Floats, Floats, Floats]:
+        return self["q"], self["gamma"], self["mu"], self["d"]
+
+    @property
+    def walkers(self) -> Floats:
+        return self["pooled_walkers"]
+
+    @property
+    def t(self) -> Times:
+        return self.data["t"].values
+
+    @property
+    def t_max(self) -> int:
+        return int(self.data.attrs["t_max"])
+
+    @property
+    def from_trap(self) -> bool:
+        return not np.any(self.data.attrs["x0"])
+
+    def scatter(self, times: Times) -> Floats:
+        """The standard deviation, across walkers, of the share of 0..t spent on the trap: [point, time]."""
+        error = self.error("visits_trap")[:, np.searchsorted(self.t, times)]
+        return error * np.sqrt(self.walkers)[:, None] / (times + 1)

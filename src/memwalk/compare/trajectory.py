@@ -1,0 +1,77 @@
+"""Whether finite time explains the course of a point's P0(t)."""
+
+import numpy as np
+
+from memwalk.compare import noise
+from memwalk.compare.points import Flags, Floats, Points, Times
+from memwalk.config import Tolerance
+
+# Recorded times whose halves are recorded too, so that t/2 < t' ≤ t is a whole number of windows.
+_CHECKPOINTS = np.array([1, 2, 4, 8, 16, 32, *(m * 10**k for k in range(9) for m in (100, 320))])
+
+# Empirical, both of them; `benchmarks/verdicts.py` measures how much of each the right model uses.
+LAG = 1.25
+RISE = 0.25
+
+
+def checkpoints(t_max: int) -> Times:
+    """The ends of the doublings of time that are compared with theory. The last is that of p0."""
+    return np.append(_CHECKPOINTS[t_max > _CHECKPOINTS], t_max)
+
+
+def late_means(points: Points) -> tuple[Floats, Floats]:
+    """The share of t/2 < t' ≤ t on the trap at each checkpoint, and its standard error: [point, time].
+
+    The errors of the windows are added as if fully correlated, which bounds that of their mean.
+    """
+    ends = checkpoints(points.t_max)[:-1]
+    t, steps = points.t[:, None], points.data["window"].values[:, None]
+    weights = ((t > ends // 2) & (t <= ends)) * steps / (ends - ends // 2)
+    return (
+        np.column_stack([points["p0_window"] @ weights, points["p0"]]),
+        np.column_stack([points.error("p0_window") @ weights, points.error("p0")]),
+    )
+
+
+def greatest_lag(points: Points, times: Times) -> Floats:
+    """How far below the finite-time theory the true P0 may lie: [point, time].
+
+    The theory gives every walker the mean history. The gain from a history is concave, so real walkers fall
+    short, by an amount that at late times keeps in proportion to their scatter. The other factors vanish where
+    the theory is exact: for γ = 0, for q = 0, and at t = 1.
+    """
+    q, gamma = points["q"][:, None], points["gamma"][:, None]
+    held, free = q * gamma, (1 - q) * (1 - gamma)
+    coupling = np.divide(held, held + free, out=np.zeros_like(held), where=held > 0)
+    resets = held * (times - 1)
+    return LAG * gamma * np.sqrt(coupling) * resets / (resets + 2) * points.scatter(times)
+
+
+def least_rise(points: Points, limit: Floats) -> Floats:
+    """How much p0 must still gain in a doubling of time, if walkers from elsewhere are on their way to `limit`.
+
+    A walker with the share p learns logistically, dp/d ln t ≈ γp(limit − p). The mean of that over walkers
+    is 0 if each has either settled or not found the trap yet.
+    """
+    p0, variance = points["p0"], points.error("p0") ** 2 * points.walkers
+    return RISE * np.log(2) * points["gamma"] * (p0 * (limit - p0) - variance)
+
+
+def _stalled(points: Points, limit: Floats, tolerance: Tolerance) -> Flags:
+    """Learning takes some resets, and the error of the drift holds only if p0 rests on many walkers."""
+    testable = (points["q"] * points.t_max > 100) & (points["p0"] > 10 * points.error("p0"))
+    needed = least_rise(points, limit)
+    greatest = points["p0_drift"] + noise.sigmas(tolerance) * points.error("p0_drift")
+    return testable & (needed > np.maximum(greatest, 0))
+
+
+def explained(points: Points, limit: Floats, finite: Floats, tolerance: Tolerance) -> Flags:
+    """`finite` is the theory at the checkpoints, for a start on the trap."""
+    least, greatest = noise.plausible(*late_means(points), points.walkers[:, None], tolerance)
+    times = checkpoints(points.t_max)
+    if points.from_trap:
+        return ((least <= finite) & (finite - greatest_lag(points, times) <= greatest)).all(axis=1)
+    # A start on the trap is a head start, except in windows short enough for the parity of t to matter.
+    ceiling = np.where(points["q"][:, None] == 1, 0, np.where(times < 16, 1, finite))
+    short = greatest[:, -1] < limit
+    return (least <= ceiling).all(axis=1) & ~(short & _stalled(points, limit, tolerance))
