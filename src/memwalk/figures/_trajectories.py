@@ -1,0 +1,91 @@
+"""Observables against time."""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from memwalk import theory
+from memwalk.figures import style
+from memwalk.figures.slices import Curve, split
+from memwalk.fits import pool_seeds
+
+_EXACT: style.Key = ("-", "exact")
+
+
+def _time_axis(ax: Axes, dataset: xr.Dataset) -> xr.Dataset:
+    """Make the axis logarithmic, and drop t = 0, which has no place on it."""
+    dataset = dataset.sel(t=slice(1, None))
+    ax.set_xlim(dataset.t.values[0] / 1.4, dataset.t.values[-1] * 1.4)
+    ax.set_xscale("log")
+    return dataset
+
+
+def _against_time(
+    dataset: xr.Dataset,
+    ax: Axes | None,
+    name: str,
+    ylabel: str,
+    lines: Callable[[Axes, str, Curve], None] | None,
+    *,
+    log: bool = False,
+) -> Axes:
+    with style.drawing_on(ax) as ax:
+        title, curves = split(_time_axis(ax, dataset))
+        means = []
+        for index, curve in enumerate(curves):
+            mean, error = pool_seeds(curve.data, name)
+            means.append(style.positive(mean) if log else mean)
+            style.symbols(ax, index, curve.label, curve.data.t, means[-1], error)
+            if lines:
+                lines(ax, style.colour(index), curve)
+        if log:
+            style.log_y(ax, means)
+        style.finish(ax, "$t$", ylabel, title)
+    return ax
+
+
+def relaxation(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The share of walkers on the trap against time, with the finite-time theory and its limit."""
+
+    def lines(ax: Axes, shade: str, curve: Curve) -> None:
+        t, point = curve.data.t.values, (curve.value("q"), *curve.walk)
+        if curve.has_theory:
+            style.line(ax, shade, style.STATIONARY, [t[-1] / 10, t[-1] * 1.4], [theory.p0(*point)] * 2)
+        if curve.has_finite_theory:
+            style.line(ax, shade, style.FINITE, t, theory.p0_t(t, *point, fast=True))
+
+    return _against_time(dataset, ax, "p0_t", "$P_0(t)$", lines)
+
+
+def msd(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Mean squared displacement of a nearest-neighbour walk against time, with the exact sum where γ = 0."""
+    if (dataset.mu != 2).any():
+        raise ValueError("a Lévy flight has no mean squared displacement; select dataset.sel(mu=2)")
+
+    def lines(ax: Axes, shade: str, curve: Curve) -> None:
+        if curve.value("gamma") == 0:
+            style.line(ax, shade, _EXACT, curve.data.t, theory.msd(curve.data.t.values, curve.value("q")))
+
+    return _against_time(dataset, ax, "msd", r"$\langle|X_t-x_0|^2\rangle$", lines)
+
+
+def covariance(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The covariance that the theory drops, against time. The axis is logarithmic, so values ≤ 0 are not drawn."""
+    return _against_time(dataset, ax, "covariance", "covariance $C(t)$", None, log=True)
+
+
+def visits(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The mean number of time steps spent on the start and on the trap, up to t."""
+    with style.drawing_on(ax) as ax:
+        title, (curve,) = split(_time_axis(ax, dataset), most=1)
+        start = ", ".join(map(str, np.ravel(dataset.attrs["x0"]))).replace("-", "−")
+        means = []
+        for index, (name, label) in enumerate([("visits_trap", "trap"), ("visits_x0", f"start ({start})")]):
+            mean, error = pool_seeds(curve.data, name)
+            means.append(style.positive(mean))
+            style.symbols(ax, index, label, curve.data.t, means[-1], error)
+        style.log_y(ax, means)
+        style.finish(ax, "$t$", "visits up to $t$", title)
+    return ax

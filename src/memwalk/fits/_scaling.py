@@ -1,0 +1,49 @@
+"""The exponents β and ν, fitted to the numerical solution of the stationary theory."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from memwalk import theory
+from memwalk.fits._polynomial import power_law_exponent
+
+_DISTANCES = np.logspace(-8, -2, 13)
+_FITTED_UP_TO = 1.001e-6
+_SITES = np.unique(np.round(np.logspace(0, 60, 601)))
+
+
+def _median_distance(q: NDArray[np.float64], gamma: float, mu: float, d: int) -> NDArray[np.float64]:
+    """The median of |n|. It is read off the profile, so that ν does not follow from β by definition."""
+    inside = 1 - 2 * theory.profile_mass(_SITES, np.inf, q[:, None], gamma, mu, d)
+    # The sites |n| < N fill the interval |x| < N − ½.
+    edges = np.log(_SITES - 0.5)
+    return np.exp([np.interp(0.5, row, edges, left=np.nan, right=np.nan) for row in inside])
+
+
+def critical_scaling(walks: Iterable[tuple[float, int]], *, gamma: float = 0.5) -> xr.Dataset:
+    """For each (μ, d), `p0` and the profile's `width` against `distance` = q − q_c, from 1e-8 to 1e-2.
+
+    `beta` and `nu` are their slopes up to 1e-6; `beta_theory` and `nu_theory` are the predicted exponents.
+    `nu_paper` is β/μ, which differs from `nu_theory` for d < μ.
+    """
+    pairs = list(walks)
+    mu, d = (xr.DataArray(list(values), dims="walk") for values in zip(*pairs, strict=True))
+    distance = xr.DataArray(_DISTANCES, coords={"distance": _DISTANCES})
+    q = theory.q_c(gamma, mu, d) + distance
+    widths = [_median_distance(row, gamma, *walk) for row, walk in zip(q.values, pairs, strict=True)]
+    curves = xr.Dataset(
+        {"p0": theory.p0(q, gamma, mu, d), "width": (q.dims, np.array(widths))},
+        coords={"mu": mu, "d": d, "gamma": gamma},
+    )
+    near = curves.sel(distance=slice(_FITTED_UP_TO))
+    beta = theory.beta(mu, d)
+    return curves.assign(
+        beta=power_law_exponent(near.p0, near.distance),
+        nu=-power_law_exponent(near.width, near.distance),
+        beta_theory=beta,
+        # The width is q*^(−1/μ) with q* = qγP0, and where q_c = 0 the factor q vanishes too.
+        nu_theory=(beta + (d < mu)) / mu,
+        nu_paper=beta / mu,
+    )

@@ -1,0 +1,48 @@
+"""Estimates across seeds, which are the independent units of a sweep."""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+_RESAMPLES = 1000
+# An estimate that fails on more of the resamples than this has no error bar that can be trusted.
+_MOST_FAILURES = 0.05
+
+
+def _with_seeds(values: xr.DataArray) -> xr.DataArray:
+    return (values if "seed" in values.dims else values.expand_dims("seed")).compute()
+
+
+def pool_seeds(dataset: xr.Dataset, name: str) -> tuple[xr.DataArray, xr.DataArray]:
+    """The mean of a variable over the walkers of all the seeds that are computed, and its standard error."""
+    values, errors = _with_seeds(dataset[name]), _with_seeds(dataset[f"{name}_err"])
+    walkers, seeds = dataset.attrs["walkers"], values.count("seed")
+    mean = values.sum("seed") / seeds.where(seeds > 0)
+    # The sum of squares over all walkers is that within each seed plus that between the seeds.
+    squares = walkers * ((walkers - 1) * (errors**2).sum("seed") + ((values - mean) ** 2).sum("seed"))
+    total = (walkers * seeds).where(walkers * seeds > 1).astype(float)
+    return mean, (squares / (total * (total - 1))) ** 0.5
+
+
+def bootstrap(values: xr.DataArray, statistic: Callable[[xr.DataArray], xr.Dataset]) -> xr.Dataset:
+    """A statistic of the mean over seeds, with `<name>_err` from drawing whole seeds with replacement.
+
+    That keeps the correlations between cells and between times. One seed gives no error.
+    """
+    values = _with_seeds(values)
+    seeds = values.sizes["seed"]
+    draws = np.random.default_rng(0).multinomial(seeds, np.full(seeds, 1 / seeds), _RESAMPLES)
+    weights = xr.DataArray(np.vstack([np.ones(seeds), draws]), dims=("sample", "seed"))
+    present = xr.dot(weights, values.notnull(), dim="seed")
+    samples = statistic(xr.dot(weights, values.fillna(0), dim="seed") / present.where(present > 0))
+
+    fewest = values.count("seed").min().item()
+    bessel = fewest / (fewest - 1) if fewest > 1 else np.nan
+    result = samples.isel(sample=0)
+    for name, drawn in samples.isel(sample=slice(1, None)).items():
+        valid = drawn.count("sample")
+        valid = valid.where((valid >= (1 - _MOST_FAILURES) * _RESAMPLES) & result[name].notnull())
+        variance = ((drawn - drawn.sum("sample") / valid) ** 2).sum("sample") / valid
+        result[f"{name}_err"] = (bessel * variance) ** 0.5
+    return result
