@@ -22,19 +22,19 @@ def t_needed(points: Points, limit: Floats, finite: Floats, tolerance: Tolerance
     """The first of 1, 3, 10, 30, … from which p0 would stay within tolerance, for as many walkers from the trap.
 
     The forecast is the finite-time theory less the present lag behind it. The lag and the standard error both
-    shrink with the scatter of the walkers. It is inf beyond the horizon, and NaN where it is the lag that
-    stays too large, although nothing shows how fast it will shrink.
+    shrink with the scatter of the walkers. It is inf if the theory is still out at the horizon, and NaN if
+    only the lag is: the scatter has then hardly begun to shrink, and does not show how fast it will.
     """
     times = _TIMES[points.t_max < _TIMES]
     rate = _narrowing(points)
     shrink = (times / points.t_max) ** -rate[:, None]
-    curves = lines.late_curves(points, times)
-    # Where P0 itself falls faster than the scatter has so far, it takes the lag and the error with it.
-    shrink = np.minimum(shrink, curves / np.maximum(finite, 1e-300)[:, None])
-    excess = curves - limit[:, None]
+    excess = lines.late_curves(points, times) - limit[:, None]
+    # Above the line the lag is a part of the theory's excess, and shrinks at least as fast.
+    above = (np.minimum(finite, points["p0"]) > limit)[:, None]
+    shrink = np.fmin(shrink, np.abs(excess) / np.where(above, (finite - limit)[:, None], np.nan))
     lag = np.maximum(finite - points["p0"], 0)[:, None] * shrink
     allowed = noise.allowed(points.error("p0")[:, None] * shrink, tolerance)
     outside = np.abs(excess - lag) > allowed
     settled = (outside * np.arange(1, len(times) + 1)).max(axis=1)
-    unknown = (rate == 0) & outside[:, -1] & (np.abs(excess[:, -1]) <= allowed[:, -1])
+    unknown = outside[:, -1] & (np.abs(excess[:, -1]) <= allowed[:, -1])
     return np.where(unknown, np.nan, np.append(times, np.inf)[settled])

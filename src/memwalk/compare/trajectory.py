@@ -37,14 +37,15 @@ def greatest_lag(points: Points, times: Times) -> Floats:
     """How far below the finite-time theory the true P0 may lie: [point, time].
 
     The theory gives every walker the mean history. The gain from a history is concave, so real walkers fall
-    short, by an amount that at late times keeps in proportion to their scatter. The other factors vanish where
-    the theory is exact: for γ = 0, for q = 0, and at t = 1.
+    short, by an amount that at late times keeps in proportion to their scatter. Early on it is less: a step
+    adds qγ times the covariance that the theory drops, which is at most half the scatter. So there is no lag
+    where the theory is exact: for γ = 0, for q = 0, and at t = 1.
     """
     q, gamma = points["q"][:, None], points["gamma"][:, None]
     held, free = q * gamma, (1 - q) * (1 - gamma)
     coupling = np.divide(held, held + free, out=np.zeros_like(held), where=held > 0)
-    resets = held * (times - 1)
-    return LAG * gamma * np.sqrt(coupling) * resets / (resets + 2) * points.scatter(times)
+    late = LAG * gamma * np.sqrt(np.maximum(coupling, q))
+    return np.minimum(held * (times - 1), late) * points.scatter(times)
 
 
 def least_rise(points: Points, limit: Floats) -> Floats:
@@ -57,12 +58,14 @@ def least_rise(points: Points, limit: Floats) -> Floats:
     return RISE * np.log(2) * points["gamma"] * (p0 * (limit - p0) - variance)
 
 
-def _stalled(points: Points, limit: Floats, tolerance: Tolerance) -> Flags:
+def has_drift(points: Points) -> Flags:
     """Learning takes some resets, and the error of the drift holds only if p0 rests on many walkers."""
-    testable = (points["q"] * points.t_max > 100) & (points["p0"] > 10 * points.error("p0"))
-    needed = least_rise(points, limit)
+    return (points["q"] * points.t_max > 100) & (points["p0"] > 10 * points.error("p0"))
+
+
+def _stalled(points: Points, limit: Floats, tolerance: Tolerance) -> Flags:
     greatest = points["p0_drift"] + noise.sigmas(tolerance) * points.error("p0_drift")
-    return testable & (needed > np.maximum(greatest, 0))
+    return has_drift(points) & (least_rise(points, limit) > np.maximum(greatest, 0))
 
 
 def explained(points: Points, limit: Floats, finite: Floats, tolerance: Tolerance) -> Flags:
@@ -70,7 +73,8 @@ def explained(points: Points, limit: Floats, finite: Floats, tolerance: Toleranc
     least, greatest = noise.plausible(*late_means(points), points.walkers[:, None], tolerance)
     times = checkpoints(points.t_max)
     if points.from_trap:
-        return ((least <= finite) & (finite - greatest_lag(points, times) <= greatest)).all(axis=1)
+        within = (least <= finite) & (finite - greatest_lag(points, times) <= greatest)
+        return np.asarray(within.all(axis=1))
     # A start on the trap is a head start, except in windows short enough for the parity of t to matter.
     ceiling = np.where(points["q"][:, None] == 1, 0, np.where(times < 16, 1, finite))
     short = greatest[:, -1] < limit
