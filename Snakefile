@@ -1,7 +1,6 @@
-"""config → missing cells → Dask → kernel → Zarr parts → sweep.zarr → theory → report
-
-snakemake --cores 2 [--configfile SWEEP] [--config out=DIR site=FILE]
-"""
+# config → missing cells → Dask → kernel → Zarr parts → sweep.zarr → theory → report
+#
+#     snakemake --cores 2 [--configfile SWEEP] [--config out=DIR site=FILE]
 
 from snakemake.utils import min_version
 

@@ -8,6 +8,8 @@ from typing import Any
 
 from memwalk.units import format_seconds
 
+_TRUSTED_SECONDS = 60
+
 
 def say(line: str) -> None:
     with suppress(OSError):  # a closed terminal must not cost the run
@@ -20,8 +22,8 @@ class Progress:
     def __init__(self, cells: int, seconds: float, bar: Any) -> None:
         self.cells, self.seconds, self._bar = cells, seconds, bar
         self.cells_done, self.seconds_done = 0, 0.0
-        self._start = self._last_line = time.monotonic()
-        self._working_since: float | None = None
+        self._start = self._last_line = self._last_look = time.monotonic()
+        self._worker_seconds = 0.0
         self._last_note = ""
 
     @property
@@ -35,11 +37,14 @@ class Progress:
 
     def show(self, workers: int, note: str, *, last: bool = False) -> None:
         now = time.monotonic()
-        if self._working_since is None and workers:
-            self._working_since = now
+        self._worker_seconds += workers * (now - self._last_look)
+        self._last_look = now
         text = f"{self.cells_done:,}/{self.cells:,} cells"
-        if self.seconds_done and self._working_since and not last:
-            text += f", {format_seconds((now - self._working_since) * self.seconds_left / self.seconds_done)} left"
+        if workers and not last:
+            # Until some work is done the cost model is trusted, and then more and more the pace so far.
+            trust = _TRUSTED_SECONDS * workers
+            slowness = (self._worker_seconds + trust) / (self.seconds_done + trust)
+            text += f", {format_seconds(self.seconds_left * slowness / workers)} left"
         text += f", took {format_seconds(now - self._start)}" if last else f"; {note}"
         if self._bar:
             self._bar.update(self._bar.task_ids[0], completed=self.seconds_done, description=text)

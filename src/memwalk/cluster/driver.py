@@ -3,6 +3,7 @@
 import pickle
 import time
 import uuid
+from asyncio import CancelledError
 from collections import defaultdict, deque
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -90,23 +91,25 @@ class Driver:
         future.add_done_callback(self.finished.put)
 
     def _settle(self, future: Future, call: _Call) -> None:
-        task = call.task
         try:
             # The result can be lost with its worker just now; then waiting for it would stall the whole run.
-            stop, result = future.result(timeout=10)
-        except Exception as error:
+            outcome, result = future.result(timeout=10)
+        except (Exception, CancelledError) as error:
             self.pool.check_connection()
-            if call.tries + 1 == _TRIES:
-                self.failed[tuple(task.cells)] = f"{type(error).__name__}: {str(error)[:300]}"
-            else:
-                (self.alone if call.tries + 2 == _TRIES else self.waiting).append(
-                    replace(call, tries=call.tries + 1)
-                )
-            return
+            outcome, result = "failed", f"{type(error).__name__}: its worker died or left"
         finally:
             future.release()
-        if stop:
-            raise MemwalkError(stop)
+        if outcome == "stop":
+            raise MemwalkError(result)
+        if outcome == "done":
+            self._accept(call, result)
+        elif (tries := call.tries + 1) == _TRIES:
+            self.failed[tuple(call.task.cells)] = result
+        else:
+            (self.alone if tries == _TRIES - 1 else self.waiting).append(replace(call, tries=tries))
+
+    def _accept(self, call: _Call, result: bytes) -> None:
+        task = call.task
         self.progress.advance(0 if task.is_piece else len(task.cells), 0 if call.joined else task.seconds)
         if task.is_piece:
             (batch,) = task.batches

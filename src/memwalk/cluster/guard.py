@@ -3,25 +3,26 @@
 import pickle
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import memwalk
 import memwalk_kernels
 
 
-def guarded(beacon: Path) -> Callable[[bytes], tuple[str | None, bytes]]:
-    """A function that runs a pickled call on a worker, and returns (why the run must stop, pickled result).
+def guarded(beacon: Path) -> Callable[[bytes], tuple[str, str | bytes]]:
+    """A function that runs a pickled call on a worker.
 
-    `beacon` is a file that only the driver's results folder has. The function is nested so that Dask sends it by
-    value: it must run, to say so, where memwalk is absent or different.
+    It returns ("done", the pickled result), ("failed", why), or ("stop", why) if the run cannot go on. It never
+    raises: Dask hangs on an exception that it cannot pickle. It is nested so that Dask sends it by value, since it
+    must run where memwalk is absent or different. `beacon` is a file that only the driver's store has.
     """
     expected = f"memwalk {memwalk.__version__} with kernel version {memwalk_kernels.KERNEL_VERSION}"
     path, folder = str(beacon), str(beacon.parents[1])
 
-    def call(payload: bytes) -> tuple[str | None, bytes]:
+    def call(payload: bytes) -> tuple[str, str | bytes]:
         import os
         import socket
         import sys
+        import traceback
 
         who = f"a worker on {socket.gethostname()}"
         try:
@@ -33,19 +34,21 @@ def guarded(beacon: Path) -> Callable[[bytes], tuple[str | None, bytes]]:
             found = "no memwalk"
         if found != expected:
             return (
+                "stop",
                 f"{who} has {found} ({sys.executable}), and this run has {expected}. Install the same.",
-                b"",
             )
         if not os.path.exists(path):
-            return f"{who} cannot see the results folder {folder}. Use a folder on a shared file system.", b""
+            return "stop", f"{who} cannot see the results folder {folder}. Use one on a shared file system."
 
         from memwalk.errors import StorageError
 
-        function, arguments = pickle.loads(payload)
         try:
-            result: Any = function(*arguments)
+            function, arguments = pickle.loads(payload)
+            return "done", pickle.dumps(function(*arguments))
         except StorageError as error:
-            return str(error), b""
-        return None, pickle.dumps(result)
+            return "stop", str(error)
+        except Exception as error:
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            return "failed", f"{type(error).__name__}: {error} ({place.filename}:{place.lineno}, {who})"
 
     return call

@@ -1,0 +1,57 @@
+"""The workers of a scheduler that the user started."""
+
+import shutil
+import socket
+import subprocess
+
+import pytest
+from running import LONG, MEMWALK, SMALL, background, memwalk, parts, wait_until, write
+
+pytestmark = pytest.mark.xdist_group("existing")
+
+
+def refusal(folder, address):
+    said = memwalk(
+        "run", write(folder / "s.yaml", SMALL), "--out", folder / "out", "--address", address, ok=False
+    )
+    assert not parts(folder / "out")
+    return said
+
+
+@pytest.mark.parametrize(
+    ("difference", "words"),
+    [
+        ("import memwalk; memwalk.__version__ = '0.0.1'", "has memwalk 0.0.1 with"),
+        ("import memwalk_kernels; memwalk_kernels.KERNEL_VERSION = 99", "with kernel version 99"),
+        ("import sys; sys.modules['memwalk'] = None", "has no memwalk"),
+    ],
+)
+def test_a_worker_with_other_code_is_refused(dask_cluster, tmp_path, difference, words):
+    with dask_cluster("--no-nanny", "--preload", difference) as (address, _):
+        assert words in refusal(tmp_path, address)
+
+
+def test_a_worker_that_cannot_see_the_results_folder_is_refused(dask_cluster, tmp_path):
+    (tmp_path / "out").mkdir()
+    hidden = ["unshare", "--mount", "sh", "-c", 'mount -t tmpfs tmpfs "$0" && exec "$@"', tmp_path / "out"]
+    if not shutil.which("unshare") or subprocess.run([*hidden, "true"], capture_output=True).returncode:
+        pytest.skip("hiding a folder from one process needs root")
+    with dask_cluster(prefix=hidden) as (address, _):
+        assert f"cannot see the results folder {tmp_path / 'out'}" in refusal(tmp_path, address)
+
+
+def test_a_scheduler_that_is_not_there_is_an_error(tmp_path):
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{held.getsockname()[1]}"
+        assert f"cannot reach a Dask scheduler at {address}" in refusal(tmp_path, address)
+
+
+def test_a_scheduler_that_dies_is_an_error(dask_cluster, tmp_path):
+    with dask_cluster() as (address, scheduler):
+        command = [*MEMWALK, "run", write(tmp_path / "s.yaml", LONG), "--out", tmp_path, "--address", address]
+        with background(tmp_path / "log", *command) as run:
+            wait_until(lambda: parts(tmp_path))
+            scheduler.kill()
+            assert run.wait(120) == 1
+    assert "lost the connection to the Dask scheduler" in run.output()

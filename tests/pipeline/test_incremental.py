@@ -1,0 +1,99 @@
+"""Only what is missing is computed, and the result is that of a fresh run."""
+
+import numpy as np
+import pytest
+import xarray as xr
+import zarr
+from running import SMALL, changed, parts, stored_cells
+
+import memwalk_kernels
+from memwalk import plan, simulate
+from memwalk.cells import Recipe
+from memwalk.config import sweep_from_mapping
+from memwalk.dataset import aggregate
+from memwalk.store.survey import survey
+
+pytestmark = pytest.mark.xdist_group("store")
+
+
+def test_a_widened_reordered_renamed_sweep_adds_only_its_new_cells(build, tmp_path):
+    out, wide = tmp_path / "results", changed(SMALL, q=[0.3, 0.2, 0.1], seed=[2, 1, 0], mu=[2, 0.5])
+    build(SMALL)
+    before = parts(out)
+    build(changed(SMALL, q=[0.3, 0.1]), name="renamed")
+    assert parts(out) == before
+    grown = build(wide)
+    assert before.items() < parts(out).items()
+    assert list(stored_cells(out).values()) == [1] * 18
+    xr.testing.assert_identical(grown, build(wide, out=tmp_path / "fresh"))
+
+    (out / "cells" / next(iter(before))).unlink()
+    xr.testing.assert_identical(grown, build(wide))
+    assert list(stored_cells(out).values()) == [1] * 18
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"t_max": 501},
+        {"walkers": 21},
+        {"x0": [1]},
+        {"tau": 0.5},
+        {"streams": "independent"},
+        {"record": {"map_times": 5}},
+    ],
+)
+def test_another_recipe_neither_reuses_nor_overwrites(build, tmp_path, change):
+    first = build(SMALL)
+    before = parts(tmp_path / "results")
+    build(SMALL | change)
+    assert before.items() < parts(tmp_path / "results").items()
+    assert len(stored_cells(tmp_path / "results")) == 8
+    xr.testing.assert_identical(build(SMALL), first)
+
+
+def test_another_kernel_version_finds_no_cell(build, tmp_path, monkeypatch):
+    build(SMALL)
+    sweep, store = sweep_from_mapping(SMALL, "test"), tmp_path / "results" / "cells"
+    old = Recipe.of(sweep)
+    assert survey(store, sweep).missing == 0
+    monkeypatch.setattr(memwalk_kernels, "KERNEL_VERSION", 2)
+    assert survey(store, sweep).done == 0
+    assert Recipe.of(sweep).digest != old.digest
+
+
+def test_what_does_not_change_a_cell_reuses_it(build, tmp_path):
+    build(SMALL)
+    before = parts(tmp_path / "results")
+    ds = build(SMALL | {"x0": [0], "tau": [1], "tolerance": {"absolute": 1}, "record": {"map_radius": 5}})
+    assert parts(tmp_path / "results") == before
+    assert "tau" in ds.dims
+    assert (ds.verdict == "agrees").all()
+
+
+def test_one_large_cell_is_split_over_the_workers_and_keeps_its_bits(build, tmp_path):
+    cell = {"q": 0.2, "gamma": 0.7, "mu": 0.5, "d": 1, "seed": 0}
+    config = {"grid": cell, "t_max": 1e5, "walkers": 3000}
+    sweep = sweep_from_mapping(config, "test")
+    batches = plan.form_batches(Recipe.of(sweep), survey(tmp_path, sweep).missing_cells(), 10**9)
+    assert len(list(plan.form_tasks(batches, 2))) >= 2
+    ds, direct = build(config, cores=2), simulate(**cell, t_max=1e5, walkers=3000)
+    xr.testing.assert_identical(ds[list(direct.data_vars)], direct)
+    assert len(parts(tmp_path / "results")) == 1
+
+
+def test_a_memory_budget_changes_the_lanes_and_not_the_bits(build, tmp_path):
+    config = changed(SMALL, t_max=700_000, walkers=2, seed=0)
+    xr.testing.assert_identical(build(config, memory="401MB"), build(config, out=tmp_path / "roomy"))
+
+
+def test_aggregation_does_not_depend_on_the_chunks(build, tmp_path, monkeypatch):
+    grid = {"q": [0.1, 0.2, 0.3], "gamma": [0.5, 0.7], "mu": [0.5, 2], "seed": [0, 1, 2]}
+    config = changed(SMALL, **grid, tau=[0.5, 1], record={"map_times": [5], "map_radius": 2})
+    whole = build(config)
+    assert np.isnan(whole.p0_theory.sel(tau=0.5)).all()
+    assert (whole.verdict.sel(tau=0.5) == "no_theory").all()
+    for cells in (2, 25):
+        monkeypatch.setattr(aggregate, "_CHUNK_CELLS", cells)
+        xr.testing.assert_identical(build(config, name=f"by{cells}"), whole)
+        assert np.prod(zarr.open_array(tmp_path / f"results/by{cells}/sweep.zarr/p0_t").chunks[:-1]) <= cells

@@ -1,0 +1,132 @@
+"""Run memwalk as a user does, and look at what it left."""
+
+import json
+import subprocess
+import sys
+import time
+import warnings
+from collections import Counter
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+import xarray as xr
+
+from memwalk.store.format import Header
+from memwalk.store.upkeep import read_all
+
+ROOT = Path(__file__).parents[1]
+MEMWALK = [sys.executable, "-m", "memwalk"]
+SNAKEMAKE = [sys.executable, "-m", "snakemake"]
+
+SMALL = {
+    "grid": {"q": [0.1, 0.3], "gamma": 0.7, "mu": 2, "d": 1, "seed": [0, 1]},
+    "t_max": 500,
+    "walkers": 20,
+}
+# About five seconds of kernel time in eight parts, so that a fault can strike in the middle.
+LONG = {
+    "grid": {"q": [0.1, 0.3], "gamma": 0.7, "mu": 2, "d": 1, "seed": list(range(8))},
+    "t_max": 1e5,
+    "walkers": 2000,
+}
+
+
+def changed(config, **changes):
+    grid = {key: changes.pop(key, values) for key, values in config["grid"].items()}
+    return config | changes | {"grid": grid}
+
+
+def write(path, content):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(json.dumps(content))
+    return path
+
+
+def call(*command, ok=True, **options):
+    """Run a command to its end. `.stdout` has both of its streams."""
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    done = subprocess.run([str(word) for word in command], timeout=400, **streams | options)
+    assert (done.returncode == 0) == ok, done.stdout
+    return done
+
+
+def memwalk(*arguments, ok=True, **options):
+    done = call(*MEMWALK, *arguments, ok=ok, **options)
+    assert "Traceback" not in done.stdout, done.stdout
+    return done.stdout
+
+
+class Background(psutil.Popen):
+    log = None
+
+    def output(self):
+        return self.log.read_text()
+
+    def family(self, word=""):
+        """The running descendants with this in their command line."""
+        found = []
+        with suppress(psutil.Error):
+            for child in self.children(recursive=True):
+                with suppress(psutil.Error):
+                    found += [child] if word in " ".join(child.cmdline()) else []
+        return found
+
+
+@contextmanager
+def background(log, *command, **options):
+    """Start a command in a process group of its own, and leave none of that group behind."""
+    with log.open("w") as file:
+        words = [str(word) for word in command]
+        process = Background(words, stdout=file, stderr=file, start_new_session=True, **options)
+    process.log = log
+    try:
+        yield process
+    finally:
+        with suppress(ProcessLookupError):
+            psutil.os.killpg(process.pid, 9)
+        process.wait()
+
+
+def wait_until(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+    return result
+
+
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def listening(processes):
+    """The addresses that these processes listen on."""
+    sockets = [socket for process in processes for socket in process.net_connections("inet")]
+    return [socket.laddr for socket in sockets if socket.status == psutil.CONN_LISTEN]
+
+
+def open_sweep(folder):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        return xr.open_zarr(folder / "sweep.zarr").load()
+
+
+def parts(out):
+    """Each part, with what would show that it was written again."""
+    return {path.name: (path.stat().st_ino, path.stat().st_mtime_ns) for path in out.glob("cells/*.zarr.zip")}
+
+
+def stored_cells(out):
+    """How often each cell is in the store."""
+    headers = [header for header in read_all(out / "cells") if isinstance(header, Header)]
+    return Counter((header.recipe, cell) for header in headers for cell in header.cells)
+
+
+def assert_recovered(out, name, expected, parts_before):
+    """The dataset is that of an undisturbed run, and no stored cell was computed twice."""
+    xr.testing.assert_identical(open_sweep(out / name), expected)
+    assert parts_before.items() <= parts(out).items()
+    assert set(stored_cells(out).values()) == {1}
