@@ -2,7 +2,6 @@
 
 from typing import Literal
 
-import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
@@ -20,16 +19,16 @@ def threshold(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     title, curves = split(dataset, "q")
     with style.drawing_on(ax) as ax:
         ax.axhline(0, color="0.6", linewidth=0.6)
-        # Far below q_c the curvature is tens of times larger than where it matters.
-        bottom, top = -0.015, 0.04
+        lowest = []
         for index, curve in enumerate(curves):
             fit, shade = fits.threshold(curve.data), style.colour(index)
             style.symbols(ax, index, curve.label, fit.q, fit.curvature, fit.curvature_err)
             style.line(ax, shade, style.FINITE, fit.q, fit.curvature_control)
             style.line(ax, shade, _Q_C, [fit.q_c_theory.item()] * 2, [-1, 1])
             ax.errorbar(fit.q_c.item(), 0, xerr=fit.q_c_err.item(), fmt="*", color="black", ms=5, zorder=4)
-            bottom = min(bottom, 1.2 * np.nanmin([0, *fit.curvature.values]))
-        ax.set_ylim(bottom, top)
+            lowest.append(fit.curvature.fillna(0).min().item())
+        # Far below q_c the curvature is tens of times larger than where it matters, and is cut off.
+        ax.set_ylim(min(-0.015, 1.2 * min(lowest)), max(0.04, 2 * max(lowest)))
         style.finish(ax, "$q$", r"curvature of $1/P_0$ in $\ln\,t$", at_the_end(title, dataset))
     return ax
 

@@ -1,13 +1,11 @@
 """Figures over a plane: of the parameters γ and q, or of the lattice."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import xarray as xr
 from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from memwalk import theory
 from memwalk.figures import style
@@ -18,7 +16,7 @@ _GAMMAS = np.linspace(1e-6, 1, 400)
 _DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))
 
 
-def phase_diagram(dataset: xr.Dataset, ax: Axes | None = None, *, mu: Sequence[float] | None = None) -> Axes:
+def phase_diagram(dataset: xr.Dataset, ax: Axes | None = None, *, mu: ArrayLike | None = None) -> Axes:
     """The critical lines q_c(γ) for the dataset's d, and for its μ or those given, with their limit 1 − γ."""
     walks = {"mu": np.ravel(dataset.mu if mu is None else mu), "d": np.ravel(dataset.d)}
     title, curves = split(xr.Dataset(coords={"q": 0, "gamma": 0, "tau": 1, **walks}), "q", "gamma")

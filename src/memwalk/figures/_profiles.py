@@ -14,7 +14,8 @@ _TAIL: style.Key = (":", "power-law tail")
 def profile(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Probability per site of the first coordinate n ≥ 0, with the t = ∞ profile and its Lévy tail.
 
-    Simulation and profile are averaged over the same bins. Empty bins and the overflow bin are not drawn.
+    Simulation and profile are averaged over the same bins. The overflow bin is not drawn, nor are
+    those whose error bar would run down to 0.
     """
     bins = dataset.isel(bin=np.flatnonzero((dataset.bin_lo >= 0) & np.isfinite(dataset.bin_hi)))
     title, curves = split(bins)
@@ -24,10 +25,12 @@ def profile(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
         densities = []
         for index, curve in enumerate(curves):
             mass, error = fits.pool_seeds(curve.data, "occupation")
-            densities.append(style.positive(mass / sites))
+            densities.append(style.positive(mass.where(~(error > 0.999 * mass)) / sites))
             style.symbols(ax, index, curve.label, n, densities[-1], error / sites)
             if curve.has_theory:
-                point, shade = (curve.value("q"), *curve.walk), style.colour(index)
+                point = (curve.value("q"), *curve.walk)
+                # The bins of a Lévy tail lie so close that they would hide a line of their own colour.
+                shade = style.colour(index) if curve.value("mu") == 2 or len(curves) > 2 else "black"
                 expected = theory.profile_mass(low, high, *point) / sites
                 style.line(ax, shade, style.STATIONARY, n, style.positive(expected))
                 style.line(ax, shade, _TAIL, n.round(), style.positive(theory.levy_tail(n.round(), *point)))

@@ -1,11 +1,9 @@
 """P0 against q."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from memwalk import theory
 from memwalk.figures import style
@@ -50,13 +48,13 @@ def p0_vs_q(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def p0_at_times(dataset: xr.Dataset, ax: Axes | None = None, *, times: Sequence[float] | None = None) -> Axes:
+def p0_at_times(dataset: xr.Dataset, ax: Axes | None = None, *, times: ArrayLike | None = None) -> Axes:
     """P0 against q over the window that ends at the recorded time nearest to each of `times`.
 
     The default is the last time and three decades before it. Beside τ = 1, other τ get only the last of the times.
     """
     title, curves = split(dataset, "q", most=4)
-    wanted = np.maximum(dataset.t.values[-1] / 10.0 ** np.arange(4), 1) if times is None else np.array(times)
+    wanted = np.maximum(dataset.t.values[-1] / 10.0 ** np.arange(4), 1) if times is None else np.ravel(times)
     recorded = np.unique(dataset.t.sel(t=wanted, method="nearest"))
     with_base = any(curve.has_theory for curve in curves)
     with style.drawing_on(ax) as ax:

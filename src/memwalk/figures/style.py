@@ -35,7 +35,7 @@ _LEGEND_CHARACTERS, _HANDLE_CHARACTERS = 58, 6  # the widths of a panel, and of 
 
 Key = tuple[str, str]  # a line style and what it stands for
 STATIONARY: Key = ("-", r"theory, $t=\infty$")
-FINITE: Key = ("--", "theory, same $t$")
+FINITE: Key = ("--", "theory, finite $t$")
 
 
 @contextmanager
@@ -73,14 +73,13 @@ def symbols(ax: Axes, index: int, label: str, x: ArrayLike, y: ArrayLike, error:
         markerfacecolor="none",
         markeredgewidth=0.7,
         elinewidth=0.7,
-        zorder=3,
     )
 
 
 def line(ax: Axes, shade: str, key: Key, x: ArrayLike, y: ArrayLike) -> None:
     """A line of theory. The legend explains each style once, whatever its colours."""
     if np.isfinite(y).any():
-        ax.plot(np.asarray(x), np.asarray(y), color=shade, linestyle=key[0], linewidth=0.9, gid=key[1])
+        ax.plot(np.asarray(x), np.asarray(y), color=shade, linestyle=key[0], lw=0.9, gid=key[1], zorder=3)
 
 
 def positive(values: ArrayLike) -> Any:

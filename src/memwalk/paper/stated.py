@@ -42,8 +42,8 @@ def _regime(mu: float, d: float) -> str:
 def exponents(sweeps: Sweeps) -> Section:
     scaling = fits.critical_scaling(_WALKS)
     slopes = Table(
-        "Slopes over 1e-8 ≤ q − q_c ≤ 1e-6. At d = 2μ the predicted power carries a logarithm. The paper takes "
-        "ν = β/μ; the prediction also counts the factor q in q* = qγP₀, which adds 1/μ where q_c = 0.",
+        "Slopes over 1e-8 ≤ q − q_c ≤ 1e-6. At d = 2μ the predicted power carries a logarithm. For μ = 2 the paper "
+        "has ν = β/μ. The prediction also counts the factor q in q* = qγP₀, which adds 1/μ where q_c = 0.",
         ["regime", "μ", "d", "β, fitted", "β, predicted", "ν, fitted", "ν, predicted", "β/μ"],
         [
             [
@@ -96,7 +96,8 @@ def threshold(sweeps: Sweeps) -> Section:
         "known: their difference is the bias of the method there."
     )
     caption = (
-        "Second derivative of the parabola over its value, at the middle of the fit. Stars are the estimates."
+        "Second derivative of the parabola over its value, at the middle of the fit. Stars are the estimates. "
+        "Large values at small q are off the scale."
     )
     table = Table(
         "A dash means that the data do not bracket a change of sign, or are too few for it.",

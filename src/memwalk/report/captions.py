@@ -8,7 +8,7 @@ P0_MAP = "Simulated P₀ over the (γ, q) plane, under the critical line if ther
 RELAXATION = "Share of walkers on the trap against time; the short solid lines are the t = ∞ theory."
 PROFILE = (
     "Late-time probability per site of the first coordinate, for n ≥ 0. Simulation and theory are averaged over "
-    "the same bins."
+    "the same bins. Bins whose error bar reaches 0 are left out."
 )
 MSD = "Mean squared displacement without a trap, over the exact sum."
 VISITS = "Mean number of steps spent on the trap and on the start."

@@ -19,7 +19,7 @@ MEANINGS = {
 _VERDICTS = {"verdict": "P₀", "profile_verdict": "profile"}
 _NUMBERS = {
     "p0_theory": ("theory, t = ∞", 4),
-    "p0_finite": ("theory, same t", 4),
+    "p0_finite": ("theory, finite t", 4),
     "t_needed": ("t needed", 1),
     "profile_distance": ("profile gap", 2),
 }
@@ -59,6 +59,9 @@ def point_table(dataset: xr.Dataset) -> Table:
     for name, (title, digits) in _NUMBERS.items():
         columns[title] = [number(x, digits) for x in points[name].values]
     caption = "Points that do not agree come first, by their distance from the t = ∞ theory."
+    for name in ("t_needed", "profile_distance"):
+        if meaning := dataset[name].attrs.get("long_name"):
+            caption += f" “{_NUMBERS[name][0]}”: {meaning}."
     if left_out := dataset.p0.size - points.sizes["row"]:
         caption += f" Left out here, and listed in summary.csv: {count(left_out, 'point')}."
     return Table(caption, list(columns), [list(row) for row in zip(*columns.values(), strict=True)])

@@ -1,0 +1,51 @@
+from collections.abc import Callable
+
+import numpy as np
+import pytest
+import xarray as xr
+from matplotlib.figure import Figure
+
+import memwalk
+from memwalk.config import sweep_from_mapping
+from memwalk.dataset.frame import empty_dataset
+
+
+@pytest.fixture
+def ax():
+    return Figure().add_subplot()
+
+
+@pytest.fixture(scope="session")
+def sweep() -> xr.Dataset:
+    grid = {"q": [0.1, 0.3, 0.6], "gamma": [0, 0.8], "mu": [0.5, 2], "d": 1, "seed": [0, 1, 2]}
+    return memwalk.simulate(**grid, t_max=1000, walkers=50, tau=[0.1, 1])
+
+
+@pytest.fixture(scope="session")
+def frame() -> Callable[..., xr.Dataset]:
+    """The coordinates of a sweep, to fill with made-up values."""
+
+    def build(t_max=1e5, **axes):
+        grid = {"q": 0.5, "gamma": 0.8, "mu": 2, "d": 1, "seed": 0} | axes
+        return empty_dataset(sweep_from_mapping({"grid": grid, "t_max": t_max, "walkers": 10}, "test"))
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def judged() -> Callable[[xr.Dataset], xr.Dataset]:
+    """Adds the variables of a stored sweep, with every point agreeing."""
+
+    def add(dataset):
+        words = xr.full_like(dataset.p0, "agrees", dtype="<U9")
+        return dataset.assign(
+            verdict=words,
+            profile_verdict=words.copy(),
+            p0_theory=dataset.p0.copy(),
+            p0_finite=dataset.p0.copy(),
+            t_needed=dataset.p0 * np.nan,
+            profile_distance=dataset.p0 * 0,
+            computed=dataset.p0_seed.notnull(),
+        )
+
+    return add
