@@ -2,6 +2,7 @@ import os
 from contextlib import contextmanager
 
 import pytest
+
 from running import LONG, MEMWALK, background, memwalk, open_sweep, wait_until, write
 
 # The tests run side by side on few cores.

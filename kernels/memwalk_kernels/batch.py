@@ -8,14 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from memwalk_kernels import layout
+from memwalk_kernels.block import new_block
 from memwalk_kernels.recorders import Sample, record
-from memwalk_kernels.schedule import Schedule
+from memwalk_kernels.schedule import SIGNED_BINS, Schedule
 from memwalk_kernels.streams import limit, seed_walkers
 from memwalk_kernels.tally import Tally, merge
-from memwalk_kernels.walk import new_scratch, walk
+from memwalk_kernels.walk import walk
 from memwalk_kernels.zeta import alias_table
 
-_SAMPLE_BYTES = 1 << 21  # positions held at once, before the recorders reduce them
+_SAMPLE_BYTES = 1 << 23  # of positions and histograms at once; less, and Python's own overhead shows
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,21 @@ class Batch:
 
 def run(batch: Batch, walkers: range) -> dict[str, Tally]:
     """The tallies of these walkers, with one lane for each cell."""
-    cells, d = len(batch.q), len(batch.x0)
-    lanes = layout.lanes_for(cells)
-    size = layout.history_bytes(lanes, d, batch.coordinate_bytes, batch.schedule.t_max)
+    lanes, d, t_max = layout.lanes_for(len(batch.q)), len(batch.x0), batch.schedule.t_max
+    if (
+        lanes == 1
+        and batch.mu == layout.NEAREST_NEIGHBOURS
+        and layout.history_bytes(1, d, 4, t_max) < 1 << 21
+    ):
+        # Scalar code gains nothing from narrow integers while it is in cache, and these need no watching.
+        batch = replace(batch, coordinate_bytes=max(batch.coordinate_bytes, 4))
+    size = layout.history_bytes(lanes, d, batch.coordinate_bytes, t_max)
+    # Freeing one large array makes glibc keep the recorders' small ones, where it would fault each in anew.
+    np.empty(30 << 20, np.uint8)
     memory = layout.aligned((size,), np.uint8)
-    at_once = max(1, min(256, _SAMPLE_BYTES // (len(batch.schedule.position_times) * d * lanes * 8)))
+    at_once = max(
+        1, min(256, _SAMPLE_BYTES // ((len(batch.schedule.position_times) * d + SIGNED_BINS) * lanes * 8))
+    )
     total = None
     for first in range(0, len(walkers), at_once):
         total = merge(total, record(sample(batch, walkers[first : first + at_once], memory)))
@@ -56,6 +67,9 @@ def sample(batch: Batch, walkers: range, memory: NDArray[np.uint8]) -> Sample:
         memory[:size].view(dtype) if size <= len(memory) else layout.aligned((size,), np.uint8).view(dtype)
     )
     nearest = batch.mu == layout.NEAREST_NEIGHBOURS
+    can_wrap = nearest and (
+        dtype.itemsize < 4 or max(map(abs, batch.x0)) + schedule.t_max > np.iinfo(dtype).max
+    )
 
     def limits(probabilities: Sequence[float]) -> tuple[Any, ...]:
         return tuple(limit(probabilities[min(lane, cells - 1)]) for lane in range(lanes))
@@ -72,9 +86,9 @@ def sample(batch: Batch, walkers: range, memory: NDArray[np.uint8]) -> Sample:
         tuple(np.array(batch.x0, dtype)),
         float(batch.mu),
         None if nearest else alias_table(batch.mu),
-        dtype.type(np.iinfo(dtype).min) if nearest else None,
+        dtype.type(np.iinfo(dtype).min) if can_wrap else None,
         history,
-        *new_scratch(d),
+        *new_block(d),
         schedule.count_times,
         trap_visits,
         x0_visits if any(batch.x0) else None,

@@ -7,10 +7,8 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from memwalk_kernels.jit import inner
 from memwalk_kernels.simd import bits, lanes_of, load, store, take, where
-from memwalk_kernels.streams import AXIS, JUMP, LANES, TAIL, WIDTH, below, draw_word, draw_words
+from memwalk_kernels.streams import AXIS, LANES, TAIL, WIDTH, below, draw_word, resume, sfc64, suspend
 from memwalk_kernels.zeta import BAND_BITS, BANDS_PER_OCTAVE, BEYOND, FLAG_BITS, SHORT, SHORT_BITS, SLOTS
-
-_ALL = ~np.uint64(0)
 
 
 @inner
@@ -51,19 +49,29 @@ def _levy_lengths(state: Any, rows: int, mu: float, table: Any, lengths: Any) ->
 
 
 @inner
-def draw_jumps(state: Any, rows: int, mu: float, table: Any, jumps: Any) -> None:
-    """Fill `jumps[axis, :rows × WIDTH]`. Without a table they go to nearest neighbours."""
-    like, d = lanes_of(LANES), len(jumps)
-    lengths = jumps[0]
-    draw_words(state[JUMP], rows, _ALL, lengths)
+def _share_out(state: Any, rows: int, jumps: Any) -> None:
+    """Move each length in `jumps[0]` to an axis of its own choice."""
+    generator, (d, room) = resume(state), jumps.shape
+    for row in range(rows):
+        word, generator = sfc64(generator)
+        length, chosen = load(jumps, row, word), below(word, np.uint64(d))
+        for axis in range(d):
+            store(jumps, axis * (room // WIDTH) + row, where(chosen == axis, length, 0))
+    suspend(state, generator)
+
+
+@inner
+def first_guess(word: Any, table: Any) -> Any:
+    """What can be had of a jump for next to nothing: all of it for nearest neighbours, who have no table."""
     if table is None:
-        for row in range(rows):
-            store(lengths, row, (load(lengths, row, like) & 2) - 1)
-    else:
-        _levy_lengths(state[TAIL], rows, mu, table, lengths)
-    if d > 1:
-        draw_words(state[AXIS], rows, _ALL, jumps[1])
-        for row in range(rows):
-            length, chosen = load(lengths, row, like), below(load(jumps[1], row, like), np.uint64(d))
-            for axis in range(d):
-                store(jumps[axis], row, where(chosen == axis, length, 0))
+        return (word & 2) - 1
+    return word
+
+
+@inner
+def finish_jumps(state: Any, rows: int, mu: float, table: Any, jumps: Any) -> None:
+    """From the first guesses in `jumps[0]`, fill `jumps[axis, :rows × WIDTH]`."""
+    if table is not None:
+        _levy_lengths(state[TAIL], rows, mu, table, jumps[0])
+    if len(jumps) > 1:
+        _share_out(state[AXIS], rows, jumps)

@@ -17,7 +17,8 @@ from memwalk_kernels.zeta import tail_sum
 
 NEAREST_NEIGHBOURS = 2.0  # the value of μ that stands for them
 MAX_LANES = 32
-_MAX_ROW_BYTES = 256
+CACHE_BYTES = 32 << 20  # of a usual last-level cache
+_CACHE_LINE, _MAX_ROW_BYTES = 64, 256
 
 
 def _expected_jumps(q: float, t_max: int) -> float:
@@ -56,6 +57,9 @@ def history_bytes(lanes: int, d: int, size: int, t_max: int) -> int:
 def most_lanes(d: int, size: int, t_max: int, memory: int) -> int:
     """The most lanes, a power of two, that are worth running together and fit in `memory`; at least one."""
     lanes = MAX_LANES
+    if lanes * d * size > _CACHE_LINE and history_bytes(lanes, d, size, t_max) > CACHE_BYTES:
+        # Traffic to memory sets the pace, and the half with the lower q skips more of its reads.
+        lanes //= 2
     while lanes > 1 and (d * lanes * size > _MAX_ROW_BYTES or history_bytes(lanes, d, size, t_max) > memory):
         lanes //= 2
     return lanes
@@ -69,7 +73,7 @@ def lanes_for(cells: int) -> int:
 def aligned(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
     """An uninitialised array that starts on a cache line, and on a huge page if it is large."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    boundary = 1 << 21 if size >= 1 << 19 else 64
+    boundary = 1 << 21 if size >= 1 << 19 else _CACHE_LINE
     # numpy asks for huge pages from 4 MiB on; they spare random reads a TLB miss each.
     raw = np.empty(size + 2 * boundary, np.uint8)
     first = -raw.ctypes.data % boundary

@@ -17,7 +17,7 @@ from memwalk_kernels.jit import inner, kernel
 from memwalk_kernels.schedule import BAND_BITS, OVERFLOW, RADIAL_BINS, SIGNED_BINS, SINGLE_SITES, Schedule
 from memwalk_kernels.tally import Tally
 
-Integers = NDArray[np.int64]
+Integers = NDArray[np.signedinteger]
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,8 @@ class Sample:
     @cached_property
     def histograms(self) -> tuple[Integers, Integers]:
         walkers, times, _, lanes = self.positions.shape
-        signed = np.zeros((walkers, SIGNED_BINS, lanes), np.int64)
-        radial = np.zeros((walkers, RADIAL_BINS, lanes), np.int64)
+        signed = np.zeros((walkers, SIGNED_BINS, lanes), np.int16)
+        radial = np.zeros((walkers, RADIAL_BINS, lanes), np.int16)
         _fill_histograms(self.positions, times - len(self.schedule.late_samples), signed, radial)
         return signed, radial
 
@@ -82,12 +82,12 @@ def _fill_histograms(positions: Any, first: int, signed: Any, radial: Any) -> No
 
 
 @kernel
-def _add_powers(values: Any, sums: Any) -> int:
+def _add_powers(values: Any, sums: Any) -> Any:
     """Add up values [walker, entry] and their squares. Returns a bound on the values."""
-    bound = 0
+    bound = np.int64(0)
     for walker in range(values.shape[0]):
         for entry in range(values.shape[1]):
-            value = values[walker, entry]
+            value = np.int64(values[walker, entry])
             sums[0, entry] += value
             sums[1, entry] += value * value
             bound |= value

@@ -141,16 +141,27 @@ def spread(_: Any, point: Any, like: Any) -> Any:
 
 
 @intrinsic
-def column(_: Any, array: Any, index: Any, like: Any) -> Any:
-    """`array[:, index]`, one entry per axis, in every lane of a Row like `like`."""
+def item(_: Any, array: Any, index: Any) -> Any:
+    """An entry of the flattened array, without numba's test for a negative index."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        view = context.make_array(array)(context, builder, args[0])
-        places = ([cgutils.intp_t(axis), args[1]] for axis in range(like.axes))
-        items = (builder.load(cgutils.get_item_pointer(context, builder, array, view, at)) for at in places)
-        return cgutils.pack_array(builder, [_splat(builder, item, array.dtype, like) for item in items])
+        return builder.load(_addresses(context, builder, array, args[0], args[1], Row(array.dtype, 1, 1))[0])
 
-    return like(array, types.intp, like), emit
+    return array.dtype(array, index), emit
+
+
+@intrinsic
+def column(_: Any, array: Any, index: Any, stride: Any, like: Any) -> Any:
+    """The flattened array's entries `index`, `index + stride`, …, one per axis, in every lane of a Row."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = _addresses(context, builder, array, args[0], args[1], Row(array.dtype, 1, 1))[0]
+        places = (builder.gep(first, [builder.mul(args[2], args[2].type(axis))]) for axis in range(like.axes))
+        return cgutils.pack_array(
+            builder, [_splat(builder, builder.load(at), array.dtype, like) for at in places]
+        )
+
+    return like(array, types.intp, types.intp, like), emit
 
 
 @intrinsic

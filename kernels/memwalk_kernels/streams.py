@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from memwalk_kernels.jit import inner
-from memwalk_kernels.simd import lanes_of, load, store, where
+from memwalk_kernels.simd import lanes_of, load, store
 
 WIDTH = 8
 CHOICE, BACK, JUMP, AXIS, REFILL, TAIL = range(6)
@@ -19,7 +19,6 @@ STATE_SHAPE = (6, 4, WIDTH)  # purpose; SFC64's a, b, c and counter; generator
 
 LANES = tuple(np.arange(WIDTH, dtype=np.uint64))
 _LOW_32 = np.uint64(0xFFFF_FFFF)
-_TWO_31_BIT_HALVES = np.uint64(0x7FFF_FFFF_7FFF_FFFF)
 
 
 def seed_walkers(key: tuple[int, int], walkers: range) -> NDArray[np.uint64]:
@@ -35,40 +34,35 @@ def limit(probability: float) -> np.int32:
 
 
 @inner
-def sfc64(a: Any, b: Any, c: Any, counter: Any) -> tuple[Any, Any, Any, Any, Any]:
-    """One step, on words or on Rows of them: the output, then the new state."""
-    word = a + b + counter
-    rotated = (c << np.uint64(24)) | (c >> np.uint64(40))
-    return word, b ^ (b >> np.uint64(11)), c + (c << np.uint64(3)), rotated + word, counter + np.uint64(1)
+def resume(state: Any) -> tuple[Any, Any, Any, Any]:
+    """A stream's generators, in registers."""
+    like = lanes_of(LANES)
+    return load(state, 0, like), load(state, 1, like), load(state, 2, like), load(state, 3, like)
 
 
 @inner
-def draw_words(state: Any, rows: int, mask: Any, words: Any) -> None:
-    """Fill `rows` × WIDTH words from one stream, keeping the bits of `mask`."""
-    like = lanes_of(LANES)
-    a, b, c, counter = load(state, 0, like), load(state, 1, like), load(state, 2, like), load(state, 3, like)
-    for row in range(rows):
-        word, a, b, c, counter = sfc64(a, b, c, counter)
-        store(words, row, word & mask)
-    store(state, 0, a)
-    store(state, 1, b)
-    store(state, 2, c)
-    store(state, 3, counter)
+def suspend(state: Any, generator: Any) -> None:
+    store(state, 0, generator[0])
+    store(state, 1, generator[1])
+    store(state, 2, generator[2])
+    store(state, 3, generator[3])
+
+
+@inner
+def sfc64(generator: Any) -> tuple[Any, Any]:
+    """One step, on words or on Rows of them: the output, and the new state."""
+    a, b, c, counter = generator
+    word = a + b + counter
+    rotated = (c << np.uint64(24)) | (c >> np.uint64(40))
+    return word, (b ^ (b >> np.uint64(11)), c + (c << np.uint64(3)), rotated + word, counter + np.uint64(1))
 
 
 @inner
 def draw_word(state: Any) -> Any:
     """One word from the first generator of a stream."""
-    word, state[0, 0], state[1, 0], state[2, 0], state[3, 0] = sfc64(
-        state[0, 0], state[1, 0], state[2, 0], state[3, 0]
-    )
+    word, after = sfc64((state[0, 0], state[1, 0], state[2, 0], state[3, 0]))
+    state[0, 0], state[1, 0], state[2, 0], state[3, 0] = after
     return word
-
-
-@inner
-def draw_pairs(state: Any, rows: int, pairs: Any) -> None:
-    """Fill words that each hold two 31-bit variates, one in each half."""
-    draw_words(state, rows, _TWO_31_BIT_HALVES, pairs)
 
 
 @inner
@@ -76,14 +70,3 @@ def below(words: Any, n: Any) -> Any:
     """floor(word × n / 2^64): uniform on 0..n−1 to within n / 2^64, for n < 2^32."""
     n = n & _LOW_32
     return ((words >> 32) * n + (((words & _LOW_32) * n) >> 32)) >> 32
-
-
-@inner
-def draw_past_times(state: Any, rows: int, t: int, choices: Any, q_limit: Any, past: Any) -> None:
-    """Fill `past[i]` with a time uniform on 0..t+i; with 0, which is in cache, where no lane will reset."""
-    draw_words(state, rows, ~np.uint64(0), past)
-    count = lanes_of(LANES) + (t + 1)
-    for row in range(rows):
-        wanted = (load(choices, row, count) >> 32) < np.int64(q_limit) + 1
-        store(past, row, where(wanted, below(load(past, row, count), count), 0))
-        count = count + WIDTH

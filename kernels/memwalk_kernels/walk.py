@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from memwalk_kernels.jit import inner, kernel
-from memwalk_kernels.jumps import draw_jumps
-from memwalk_kernels.layout import aligned
+from memwalk_kernels.block import AHEAD, BLOCK, CHOICES, JUMPS, PAST, REFILLS, ROOM, draw_block
+from memwalk_kernels.jit import kernel
 from memwalk_kernels.simd import (
     bits,
     column,
     convert,
     is_zero,
+    item,
     lanes_of,
     load,
     prefetch,
@@ -27,31 +27,6 @@ from memwalk_kernels.simd import (
     store,
     where,
 )
-from memwalk_kernels.streams import BACK, CHOICE, REFILL, WIDTH, draw_pairs, draw_past_times
-
-BLOCK = 512  # steps whose variates are drawn together; they stay in the first-level cache
-AHEAD = 32  # steps between asking for a row of history and using it
-_CHOICES, _PAST, _REFILLS, _JUMPS = range(4)
-
-
-def new_scratch(d: int) -> tuple[Any, Any, Any]:
-    """Room for one block of variates: as words, as their 32-bit halves, and the part that holds the jumps."""
-    words = aligned((_JUMPS + d, BLOCK + AHEAD), np.uint64)
-    words[:] = 0
-    return words, words.view(np.int32).reshape(*words.shape, 2), words[_JUMPS:]
-
-
-@inner
-def draw_block(
-    state: Any, t: int, steps: int, q_limit: Any, depletes: bool, mu: float, table: Any, scratch: Any
-) -> None:
-    """Draw all that the steps from t on need. Each choice word has the trap variate below the reset variate."""
-    rows = (steps + WIDTH - 1) // WIDTH
-    draw_pairs(state[CHOICE], rows, scratch[_CHOICES])
-    draw_past_times(state[BACK], rows, t, scratch[_CHOICES], q_limit, scratch[_PAST])
-    if depletes:
-        draw_pairs(state[REFILL], rows, scratch[_REFILLS])
-    draw_jumps(state, rows, mu, table, scratch[_JUMPS:])
 
 
 @kernel
@@ -66,9 +41,8 @@ def walk(
     table: Any,
     edge: Any,
     history: Any,
-    scratch: Any,
+    block: Any,
     halves: Any,
-    jumps: Any,
     count_times: Any,
     trap_visits: Any,
     x0_visits: Any,
@@ -77,13 +51,14 @@ def walk(
 ) -> bool:
     """Run one walker for each of `states`, up to the last of `count_times`.
 
-    `q`, `gamma` and `tau` are `streams.limit`s. `scratch`, `halves` and `jumps` come from `new_scratch`.
+    `q`, `gamma` and `tau` are `streams.limit`s. `block` and `halves` come from `new_block`.
     Fills `trap_visits` and `x0_visits` [walker, count time, lane] with the times spent there so far, and
     `positions` [walker, position time, axis, lane]. Gives up and returns False if a coordinate reaches `edge`.
     """
     resets, stays = lanes_of(q), lanes_of(gamma)
     start = spread(x0, resets)
     nothing = convert(resets ^ resets, np.int16)
+    depletes = tau is not None
     t_max = count_times[len(count_times) - 1]
 
     for walker in range(len(states)):
@@ -91,29 +66,27 @@ def walk(
         on_trap, full = is_zero(x), is_zero(nothing)
         at_trap, at_x0 = convert(on_trap, np.int64), convert(full, np.int64)
         store(history, 0, x)
-        t = block = 0
+        t = first = 0
 
         for k in range(len(count_times)):
             while t < count_times[k]:
                 if t % BLOCK == 0:
-                    block = t
-                    steps = min(BLOCK, t_max - t)
-                    draw_block(states[walker], t, steps, q_limit, tau is not None, mu, table, scratch)
-                    for j in range(AHEAD):
-                        prefetch(history, scratch[_PAST, j], x)
-                stop = min(count_times[k], block + BLOCK)
+                    first, steps = t, min(BLOCK, t_max - t)
+                    draw_block(states[walker], t, steps, q_limit, depletes, mu, table, block)
+                    for i in range(AHEAD):
+                        prefetch(history, item(block, PAST * ROOM + i), x)
+                stop = min(count_times[k], first + BLOCK)
                 trap_count = x0_count = nothing
-                for step in range(t - block, stop - block):
-                    i = np.uint64(step)
-                    prefetch(history, scratch[_PAST, i + np.uint64(AHEAD)], x)
-                    held = on_trap & (stays >= halves[_CHOICES, i, 0])
+                for i in range(t - first, stop - first):
+                    prefetch(history, item(block, PAST * ROOM + i + AHEAD), x)
+                    held = on_trap & (stays >= item(halves, 2 * (CHOICES * ROOM + i)))
                     if tau is not None:
-                        full = full | (lanes_of(tau) >= halves[_REFILLS, i, 0])
+                        full = full | (lanes_of(tau) >= item(halves, 2 * (REFILLS * ROOM + i)))
                         held = held & full
-                    remembered = load(history, scratch[_PAST, i], x)
-                    moved = where(resets >= halves[_CHOICES, i, 1], remembered, x + column(jumps, step, x))
-                    x = where(held, 0, moved)
-                    store(history, block + step + 1, x)
+                    reset = resets >= item(halves, 2 * (CHOICES * ROOM + i) + 1)
+                    remembered = load(history, item(block, PAST * ROOM + i), x)
+                    x = where(held, 0, where(reset, remembered, x + column(block, JUMPS * ROOM + i, ROOM, x)))
+                    store(history, first + i + 1, x)
 
                     was_on_trap, on_trap = on_trap, is_zero(x)
                     trap_count = trap_count + convert(on_trap, np.int16)

@@ -4,13 +4,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from memwalk import figures, theory
+    import memwalk.figures as figures
+    import memwalk.fits as fits
+    import memwalk.theory as theory
     from memwalk._simulate import simulate
 
     SNAKEFILE: str
 
 __version__ = "0.1.0"
-__all__ = ["SNAKEFILE", "figures", "simulate", "theory"]
+__all__ = ["SNAKEFILE", "figures", "fits", "simulate", "theory"]
 
 
 def __getattr__(name: str) -> Any:
@@ -19,6 +21,6 @@ def __getattr__(name: str) -> Any:
         return import_module("memwalk._simulate").simulate
     if name == "SNAKEFILE":
         return str(import_module("memwalk.shipped").SNAKEFILE)
-    if name in ("theory", "figures"):
+    if name in ("figures", "fits", "theory"):
         return import_module(f"memwalk.{name}")
     raise AttributeError(f"module 'memwalk' has no attribute {name!r}")

@@ -22,7 +22,7 @@ def seconds(recipe: Recipe, cells: int, mu: float, d: int, coordinate_bytes: int
     """CPU time for all the walkers of a batch."""
     lanes = layout.lanes_for(cells)
     row = lanes * d * coordinate_bytes
-    in_memory = row * recipe.t_max > 32e6  # past the last-level cache
+    in_memory = row * recipe.t_max > layout.CACHE_BYTES
     step = 2.0 + 0.5 * d + 0.03 * lanes + row * (0.12 if in_memory else 0.055) + 3 * in_memory
     if mu != layout.NEAREST_NEIGHBOURS:
         step += 0.8 + 20 * 1024**-mu

@@ -5,6 +5,7 @@ import socket
 import subprocess
 
 import pytest
+
 from running import LONG, MEMWALK, SMALL, background, memwalk, parts, wait_until, write
 
 pytestmark = pytest.mark.xdist_group("existing")

@@ -4,13 +4,13 @@ import json
 import re
 
 import pytest
-from running import ROOT, SMALL, call, memwalk, write
 
 from memwalk.cluster.queue import parse_listing
 from memwalk.cluster.scripts import driver_script, worker_script
 from memwalk.cluster.site import Site
 from memwalk.errors import ConfigError
 from memwalk.pipeline.request import read_site
+from running import ROOT, SMALL, call, memwalk, write
 
 SETTINGS = {"queue": "long", "account": "phys", "cores": 4, "memory": "8GiB", "walltime": "1-02:30:00"}
 DIRECTIVES = {

@@ -67,7 +67,7 @@ def test_a_cell_is_the_same_alone_and_in_any_grid(mu, streams):
 
 def test_walkers_can_be_split_anywhere_and_stored_in_any_width():
     def sums(size, *ranges):
-        lanes = batch.Batch([0.05], [0.6], [1], 2, (0,), (1, 0), Schedule(3000), size)
+        lanes = batch.Batch([0.05, 0.1], [0.6] * 2, [1] * 2, 2, (0,), (1, 0), Schedule(3000), size)
         first, *rest = (batch.run(lanes, walkers) for walkers in ranges)
         return {
             name: sum((more[name] for more in rest), tally).sums.tolist() for name, tally in first.items()

@@ -5,10 +5,10 @@ from bisect import bisect_right
 
 import numpy as np
 import pytest
-from variates import steps_of
 
 from memwalk_kernels import batch, reference
 from memwalk_kernels.schedule import RADIAL_BINS, RADIAL_EDGES, SIGNED_BINS, Schedule
+from variates import steps_of
 
 KEY, WALKERS = (7, 3), range(5, 8)
 EDGES = RADIAL_EDGES.tolist()

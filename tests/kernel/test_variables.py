@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from variates import steps_of
 
 from memwalk import simulate
 from memwalk_kernels import reference
 from memwalk_kernels.recorders import tally_of
 from memwalk_kernels.schedule import Schedule
+from variates import steps_of
 
 CELL = {"q": 0.2, "gamma": 0.8, "mu": 2, "d": 2, "x0": [1, 0], "t_max": 203, "walkers": 60}
 

@@ -3,13 +3,14 @@
 import math
 
 import mpmath
+import numba
 import numpy as np
 import pytest
 from scipy import special, stats
-from variates import draw
 
 from memwalk_kernels import streams, zeta
-from memwalk_kernels.jit import kernel
+from memwalk_kernels.simd import store
+from variates import draw
 
 KEY = (11, 0)
 RARE = 1e-4  # a right sampler fails one of these tests this often
@@ -32,6 +33,15 @@ def zeta_masses(mu, edges):
     return -np.diff(special.zeta(1 + mu, np.array(edges, float))) / special.zeta(1 + mu)
 
 
+@numba.njit
+def fill(state, rows):
+    generator = streams.resume(state)
+    for row in range(len(rows)):
+        word, generator = streams.sfc64(generator)
+        store(rows, row, word)
+    streams.suspend(state, generator)
+
+
 def test_each_generator_is_numpys_sfc64():
     state = streams.seed_walkers(KEY, range(1))[0, 0]
     expected = []
@@ -41,7 +51,7 @@ def test_each_generator_is_numpys_sfc64():
         expected.append(generator.random_raw(100))
     drawn = np.empty((2, 50, streams.WIDTH), np.uint64)
     for half in drawn:
-        kernel(streams.draw_words.py_func)(state, 50, ~np.uint64(0), half)
+        fill(state, half)
     np.testing.assert_array_equal(drawn.reshape(100, -1).T, expected)
 
 

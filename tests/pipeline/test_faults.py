@@ -10,6 +10,7 @@ import time
 import psutil
 import pytest
 import xarray as xr
+
 from running import (
     LONG,
     MEMWALK,

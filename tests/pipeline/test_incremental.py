@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 import xarray as xr
 import zarr
-from running import SMALL, changed, parts, stored_cells
 
 import memwalk_kernels
 from memwalk import plan, simulate
@@ -12,6 +11,7 @@ from memwalk.cells import Recipe
 from memwalk.config import sweep_from_mapping
 from memwalk.dataset import aggregate
 from memwalk.store.survey import survey
+from running import SMALL, changed, parts, stored_cells
 
 pytestmark = pytest.mark.xdist_group("store")
 

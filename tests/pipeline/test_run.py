@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from running import MEMWALK, ROOT, SMALL, SNAKEMAKE, call, changed, memwalk, open_sweep, parts, write
 
 from memwalk import __version__, simulate, theory
+from running import MEMWALK, ROOT, SMALL, SNAKEMAKE, call, changed, memwalk, open_sweep, parts, write
 
 pytestmark = pytest.mark.xdist_group("run")
 GRID = {

@@ -8,7 +8,6 @@ import zipfile
 import numpy as np
 import pytest
 import xarray as xr
-from running import ROOT, SMALL, changed, memwalk, open_sweep, parts, stored_cells, write
 from zarr.storage import ZipStore
 
 from memwalk.compute import run_batch, stack
@@ -20,6 +19,7 @@ from memwalk.store.format import DamagedPartError, read_header
 from memwalk.store.parts import read_rows, write_part
 from memwalk.store.survey import survey
 from memwalk_kernels import KERNEL_VERSION
+from running import ROOT, SMALL, changed, memwalk, open_sweep, parts, stored_cells, write
 
 pytestmark = pytest.mark.xdist_group("store")
 FORMAT_1 = ROOT / "tests" / "fixtures" / "format-1"

@@ -124,14 +124,13 @@ def test_chain_against_the_closed_form():
 def test_exponents_are_the_slopes_at_the_threshold(mu, d):
     q = theory.q_c(0.6, mu, d) + np.array([1e-8, 2e-8])
     assert_allclose(np.diff(np.log2(theory.p0(q, 0.6, mu, d))), theory.beta(mu, d), rtol=1e-3)
-    if d > mu:
-        width = theory.xi(q, 0.6, d) if mu == 2 else theory.q_star(q, 0.6, mu, d) ** (-1 / mu)
-        assert_allclose(-np.diff(np.log2(width)), theory.nu(mu, d), rtol=1e-3)
+    width = theory.xi(q, 0.6, d) if mu == 2 else theory.q_star(q, 0.6, mu, d) ** (-1 / mu)
+    assert_allclose(-np.diff(np.log2(width)), theory.nu(mu, d), rtol=1e-3)
 
 
 def test_exponents_at_the_critical_dimensions():
     assert theory.beta([1, 2, 0.5, 2], [1, 2, 1, 4]).tolist() == [np.inf, np.inf, 1, 1]
-    assert theory.nu(2, [1, 2, 3, 4]).tolist() == [0.5, np.inf, 1, 0.5]
+    assert theory.nu(2, [1, 2, 3, 4]).tolist() == [1, np.inf, 1, 0.5]
 
 
 @pytest.mark.parametrize(("mu", "d"), [(0.05, 1), (0.5, 1), (2, 3), (2, 4), (2, 8)])

@@ -60,9 +60,10 @@ def judge(points: xr.Dataset, tolerance: Tolerance) -> xr.Dataset:
         "p0_theory": limit,
         "q_c": lines.threshold(every),
         "verdict": verdict,
-        "p0_finite": np.where(every.from_trap, finite[:, -1], np.nan),
+        # Rounded, since the last bits of a matrix product depend on how many points share it.
+        "p0_finite": np.where(every.from_trap, finite[:, -1].round(9), np.nan),
         "t_needed": t_needed,
-        "profile_distance": distance,
+        "profile_distance": distance.round(9),
         "profile_verdict": profile_verdict,
     }
     return xr.Dataset(

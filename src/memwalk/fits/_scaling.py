@@ -43,7 +43,6 @@ def critical_scaling(walks: Iterable[tuple[float, int]], *, gamma: float = 0.5) 
         beta=power_law_exponent(near.p0, near.distance),
         nu=-power_law_exponent(near.width, near.distance),
         beta_theory=beta,
-        # The width is q*^(−1/μ) with q* = qγP0, and where q_c = 0 the factor q vanishes too.
-        nu_theory=(beta + (d < mu)) / mu,
+        nu_theory=theory.nu(mu, d),
         nu_paper=beta / mu,
     )

@@ -83,7 +83,7 @@ def _provenance(found: Survey) -> dict[str, Any]:
         "cpus": sorted({record["cpu"] for record in records}),
         "first_part": min(record["created"] for record in records),
         "last_part": max(record["created"] for record in records),
-        "cpu_seconds": round(sum(record["cpu_seconds"] for record in records), 1),
+        "cpu_seconds": round(sum(record["cpu_seconds"] * record["share"] for record in records), 1),
     }
 
 

@@ -59,7 +59,7 @@ class Survey:
     part: NDArray[np.int32]  # for each cell of the grid, an index into `paths`; −1 if it is missing
     row: NDArray[np.int32]  # and its row in that part
     paths: list[Path] = field(default_factory=list)
-    provenance: list[dict[str, Any]] = field(default_factory=list)
+    provenance: list[dict[str, Any]] = field(default_factory=list)  # with the share of each part in use
     damaged: list[DamagedPartError] = field(default_factory=list)
 
     @property
@@ -95,5 +95,5 @@ def survey(store: Path, sweep: Sweep) -> Survey:
         if new.any():
             found.part.flat[flat[new]], found.row.flat[flat[new]] = len(found.paths), rows[new]
             found.paths.append(path)
-            found.provenance.append(header.provenance)
+            found.provenance.append(header.provenance | {"share": new.sum() / len(header.cells)})
     return found

@@ -138,5 +138,8 @@ def beta(mu: ArrayLike, d: ArrayLike) -> Any:
 
 
 def nu(mu: ArrayLike, d: ArrayLike) -> Any:
-    """Exponent ν = β/μ with which the profile's width, q*^(−1/μ), diverges at q_c; inf at d = μ."""
-    return elementwise(lambda mu, d: _beta(mu, d) / mu, mu=mu, d=d)
+    """Exponent ν with which the profile's width, q*^(−1/μ), diverges at q_c; inf at d = μ.
+
+    It is β/μ for d > μ. For d < μ, q_c = 0 and the factor q in q* = qγP0 vanishes too: ν = (β + 1)/μ = 1/(μ − d).
+    """
+    return elementwise(lambda mu, d: (_beta(mu, d) + (d < mu)) / mu, mu=mu, d=d)

@@ -1,0 +1,31 @@
+"""`make bench [ARGS=SECTION...]`: print the tables of docs/performance.md. Run it on an idle machine."""
+
+import sys
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+
+from benchmarks import kernel, pipeline
+
+PIPELINE = {
+    f.__name__: f for f in (pipeline.overhead, pipeline.large_cell, pipeline.many_cells, pipeline.long_runs)
+}
+
+
+def print_table(header: list[str], rows: Iterable[list[str]]) -> None:
+    print(f"\n| {' | '.join(header)} |\n{'|---' * len(header)}|", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(row)} |", flush=True)
+
+
+def main(chosen: list[str]) -> None:
+    if unknown := set(chosen) - {"kernel", *PIPELINE}:
+        sys.exit(f"no section {unknown.pop()}; there are kernel, {', '.join(PIPELINE)}")
+    if "kernel" in chosen:
+        print_table(kernel.HEADER, kernel.rows())
+    if sections := [section for name, section in PIPELINE.items() if name in chosen]:
+        with tempfile.TemporaryDirectory() as scratch:
+            print_table(pipeline.HEADER, (row for section in sections for row in section(Path(scratch))))
+
+
+main(sys.argv[1:] or ["kernel", *PIPELINE])

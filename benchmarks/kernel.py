@@ -1,0 +1,125 @@
+"""`memwalk.simulate`, with its default recording, against the plain loops on one core."""
+
+import json
+import os
+import platform
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from statistics import median
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import memwalk
+from benchmarks.baselines import Loop, compile_c, plain_numba
+
+GAMMA, REPEATS = 0.7, 3
+HEADER = [
+    "case",
+    "numba ns",
+    "C ns",
+    "floor ns",
+    "memwalk ns",
+    "× numba",
+    "× C",
+    "AVX2 × numba",
+    "least / aim",
+]
+
+
+class Case(NamedTuple):
+    mu: float
+    d: int
+    t_max: int
+    cells: int
+    walkers: int
+    target: str
+    streams: str = "common"
+
+    @property
+    def q(self) -> Any:
+        return np.linspace(0.05, 0.9, self.cells) if self.cells > 1 else np.array([0.3])
+
+    def __str__(self) -> str:
+        words = ["nearest" if self.mu == 2 else f"μ = {self.mu}", f"d = {self.d}"]
+        words += ["t = 1e7"] * (self.t_max == 10**7) + ["independent"] * (self.streams != "common")
+        return ", ".join(words + [f"{self.cells} cell{'s' * (self.cells > 1)}"] * (self.cells != 32))
+
+
+CASES = [
+    Case(2, 1, 10**5, 32, 2500, "120 / 250"),
+    Case(0.5, 1, 10**5, 32, 1500, "100 / 200"),
+    Case(2, 3, 10**5, 32, 1500, "60 / 150"),
+    Case(0.5, 3, 10**5, 32, 400, "60 / 150"),
+    Case(2, 1, 10**7, 32, 16, "40 / 80"),
+    Case(0.5, 1, 10**7, 32, 8, "40 / 80"),
+    Case(2, 1, 10**5, 1, 5000, "6 / 15"),
+    Case(0.5, 1, 10**5, 1, 3000, "8 / 25"),
+    Case(2, 1, 10**5, 32, 150, "6 / 15", "independent"),
+    Case(0.5, 1, 10**5, 32, 100, "8 / 25", "independent"),
+    *(Case(mu, 1, 10**5, cells, 2000, "") for cells in (5, 19) for mu in (2, 0.5)),
+]
+
+
+def _nanoseconds(run: Callable[[], object], steps: int) -> float:
+    def once() -> float:
+        start = time.perf_counter()
+        run()
+        return (time.perf_counter() - start) / steps * 1e9
+
+    return median(once() for _ in range(REPEATS))
+
+
+def time_loop(loop: Loop, case: Case) -> float:
+    """Long runs take 4 values of q that cover the same range evenly."""
+    values = case.q if case.t_max < 10**7 else case.q.reshape(4, -1).mean(axis=1)
+    values = np.tile(values, max(1, 64 * 10**5 // (len(values) * case.t_max)))
+    history = np.ones((case.t_max + 1) * case.d, np.int64)
+    loop(0.5, GAMMA, float(case.mu), case.d, 10, history)
+
+    def run() -> list[float]:
+        return [loop(q, GAMMA, float(case.mu), case.d, case.t_max, history) for q in values]
+
+    return _nanoseconds(run, len(values) * case.t_max)
+
+
+def time_memwalk(case: Case) -> float:
+    settings: dict[str, Any] = {"q": case.q, "gamma": GAMMA, "mu": case.mu, "d": case.d, "seed": 0}
+    settings |= {"t_max": case.t_max, "streams": case.streams}
+    memwalk.simulate(**settings, walkers=1)
+    steps = case.cells * case.walkers * case.t_max
+    return _nanoseconds(lambda: memwalk.simulate(**settings, walkers=case.walkers), steps)
+
+
+def _with_avx2(index: int) -> float:
+    """The same CPU, with the kernel compiled for AVX2 alone."""
+    if platform.machine() != "x86_64":
+        return float("nan")
+    environment = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+bmi2"}
+    return float(subprocess.check_output([sys.executable, "-m", __spec__.name, str(index)], env=environment))
+
+
+def check_same_model(loop: Loop) -> None:
+    """A ratio means nothing if the baseline walks another walk."""
+    for mu, d in ((2.0, 1), (0.5, 1), (2.0, 3), (0.5, 3)):
+        shares = [loop(0.4, GAMMA, mu, d, 1000, np.empty(1001 * d, np.int64)) for _ in range(4000)]
+        ours = memwalk.simulate(q=0.4, gamma=GAMMA, mu=mu, d=d, seed=0, t_max=1000, walkers=4000)
+        if abs(np.mean(shares) - ours.p0.item()) > 5 * 2**0.5 * ours.p0_err.item():
+            raise SystemExit(f"a baseline gives P0 = {np.mean(shares)}, and memwalk {ours.p0.item()}")
+
+
+def rows() -> Iterator[list[str]]:
+    plain_c, floor = compile_c()
+    check_same_model(plain_numba)
+    check_same_model(plain_c)
+    for index, case in enumerate(CASES):
+        slow, c, least = (time_loop(loop, case) for loop in (plain_numba, plain_c, floor))
+        ours, avx2 = time_memwalk(case), _with_avx2(index)
+        ratios = (f"{ratio:.{int(ratio < 20)}f}" for ratio in (slow / ours, c / ours, slow / avx2))
+        yield [str(case), f"{slow:.1f}", f"{c:.1f}", f"{least:.1f}", f"{ours:.3g}", *ratios, case.target]
+
+
+if __name__ == "__main__":
+    print(json.dumps(time_memwalk(CASES[int(sys.argv[1])])))

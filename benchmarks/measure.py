@@ -1,0 +1,77 @@
+"""Run the real command, and watch it from outside."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+MEMWALK = [sys.executable, "-m", "memwalk"]
+
+
+@dataclass
+class Run:
+    out: Path
+    forecast: dict[str, Any]  # of `memwalk status`, before the run
+    to_dataset: float = 0.0  # seconds from the command to sweep.zarr
+    to_end: float = 0.0
+    driver_bytes: int = 0  # the peak of all processes together but the workers
+    worker_bytes: int = 0  # the peak of one worker
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        return dict(json.loads((self.out / "sweep" / "provenance.json").read_text()))
+
+    @property
+    def files(self) -> list[Path]:
+        return [path for path in self.out.rglob("*") if path.is_file()]
+
+    @property
+    def disk_bytes(self) -> int:
+        return sum(path.stat().st_size for path in self.files)
+
+
+def seconds_of(*command: Any, **options: Any) -> float:
+    start = time.perf_counter()
+    subprocess.run([str(word) for word in command], check=True, capture_output=True, **options)
+    return time.perf_counter() - start
+
+
+def _watch(process: psutil.Process, result: Run) -> None:
+    driver = 0
+    for child in [process, *process.children(recursive=True)]:
+        with suppress(psutil.Error):
+            if "--multiprocessing-fork" in child.cmdline():
+                result.worker_bytes = max(result.worker_bytes, child.memory_info().rss)
+            else:
+                driver += child.memory_info().rss
+    result.driver_bytes = max(result.driver_bytes, driver)
+
+
+def run(scratch: Path, config: dict[str, Any], *flags: Any) -> Run:
+    """A sweep from nothing: an empty store, and no compiled kernel."""
+    out = Path(tempfile.mkdtemp(dir=scratch))
+    (out / "sweep.yaml").write_text(json.dumps(config))
+    arguments = [str(word) for word in (out / "sweep.yaml", "--out", out, *flags)]
+    result = Run(out, json.loads(subprocess.check_output([*MEMWALK, "status", "--json", *arguments])))
+    environment = os.environ | {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=scratch)}
+    with tempfile.TemporaryFile("w+") as log:
+        start = time.time()
+        process = psutil.Popen([*MEMWALK, "run", *arguments], env=environment, stdout=log, stderr=log)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                _watch(process, result)
+            time.sleep(0.25)
+        if process.returncode:
+            log.seek(0)
+            raise SystemExit(log.read())
+    result.to_end = time.time() - start
+    result.to_dataset = (out / "sweep" / "provenance.json").stat().st_mtime - start
+    return result
