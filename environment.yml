@@ -23,6 +23,5 @@ dependencies:
   - ruamel.yaml>=0.18
   - scipy>=1.15
   - snakemake-minimal>=9.14
-  - snakemake-executor-plugin-slurm>=2.1
   - xarray>=2026.1
   - zarr>=3.1.3

@@ -44,11 +44,25 @@ def seconds_of(*command: Any, **options: Any) -> float:
     return time.perf_counter() - start
 
 
+def with_argument(process: psutil.Process, word: str) -> list[psutil.Process]:
+    """The descendants that have this word in an argument."""
+    found = []
+    with suppress(psutil.Error):
+        for child in process.children(recursive=True):
+            with suppress(psutil.Error):
+                found += [child] if any(word in argument for argument in child.cmdline()) else []
+    return found
+
+
+def workers_of(process: psutil.Process) -> list[psutil.Process]:
+    return [child for server in with_argument(process, "forkserver") for child in server.children()]
+
+
 def _watch(process: psutil.Process, result: Run) -> None:
-    driver = 0
+    driver, workers = 0, workers_of(process)
     for child in [process, *process.children(recursive=True)]:
         with suppress(psutil.Error):
-            if "--multiprocessing-fork" in child.cmdline():
+            if child in workers:
                 result.worker_bytes = max(result.worker_bytes, child.memory_info().rss)
             else:
                 driver += child.memory_info().rss

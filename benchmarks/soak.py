@@ -13,22 +13,25 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 import xarray as xr
 
-from benchmarks.measure import MEMWALK, seconds_of
+from benchmarks.measure import MEMWALK, seconds_of, with_argument, workers_of
 from memwalk.store.format import Header
 from memwalk.store.upkeep import read_all
 
 GRID = {"q": [0.1, 0.3, 0.5], "gamma": 0.7, "mu": [0.5, 2], "d": 1, "seed": list(range(5))}
 CONFIG = {"grid": GRID, "t_max": 1e5, "walkers": 1500}
-VICTIMS = {
-    "a worker": "--multiprocessing-fork",
-    "Snakemake alone": "snakemake",
-    "the step alone": "memwalk.pipeline",
+VICTIMS: dict[str, Callable[[psutil.Process], list[psutil.Process]]] = {
+    "a worker": workers_of,
+    "Snakemake alone": lambda run: with_argument(run, "--snakefile"),
+    "the step alone": lambda run: [
+        step for step in with_argument(run, "/request.json") if step.name() != "bash"
+    ],
 }
 GROUP = "the whole group"
 
@@ -37,23 +40,17 @@ def _parts(out: Path) -> dict[str, int]:
     return {path.name: path.stat().st_mtime_ns for path in out.glob("cells/*.zarr.zip")}
 
 
-def _with_argument(process: psutil.Process, argument: str) -> list[psutil.Process]:
-    found = []
-    with suppress(psutil.Error):
-        for child in process.children(recursive=True):
-            with suppress(psutil.Error):
-                found += [child] if argument in child.cmdline() else []
-    return found
-
-
 def _strike(process: psutil.Popen, victim: str, rng: random.Random) -> str | None:
     """Kill, and return the step that was running; None if there was no such victim just then."""
-    step = next((s for s in ("simulate", "aggregate", "report") if _with_argument(process, s)), "start-up")
+    step = next(
+        (s for s in ("simulate", "aggregate", "report") if with_argument(process, f"memwalk.pipeline {s}")),
+        "start-up",
+    )
     with suppress(psutil.Error, ProcessLookupError, IndexError):
         if victim == GROUP:
             os.killpg(process.pid, signal.SIGKILL)
         else:
-            rng.choice(_with_argument(process, VICTIMS[victim])).kill()
+            rng.choice(VICTIMS[victim](process)).kill()
         return step
     return None
 

@@ -1,9 +1,9 @@
 # The default sweep. Every key is described in docs/config.md.
 grid:
-  q: {start: 0.03, stop: 0.93, num: 31}
+  q: {start: 0.04, stop: 0.97, step: 0.03} # 32 values, which fill the SIMD lanes
   gamma: [0.7, 0.8, 0.9]
   mu: [0.5, 2] # 2 = nearest neighbours
   d: [1, 3]
   seed: [0, 1, 2, 3]
 t_max: 1e5
-walkers: 1000 # per cell, so per seed
+walkers: 750 # per cell, so per seed

@@ -7,6 +7,8 @@ from running import LONG, MEMWALK, background, memwalk, open_sweep, wait_until, 
 
 # The tests run side by side on few cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# Snakemake's Slurm plugin runs scontrol as it loads. That must reach no cluster but the tests' own.
+os.environ["SLURM_CONF"] = os.devnull
 
 
 @pytest.fixture(scope="session")

@@ -72,6 +72,9 @@ class Background(psutil.Popen):
                     found += [child] if word in " ".join(child.cmdline()) else []
         return found
 
+    def workers(self):
+        return [child for server in self.family("forkserver") for child in server.children()]
+
 
 @contextmanager
 def background(log, *command, **options):

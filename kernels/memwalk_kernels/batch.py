@@ -35,7 +35,7 @@ class Batch:
 
 
 def run(batch: Batch, walkers: range) -> dict[str, Tally]:
-    """The tallies of these walkers, with one lane for each cell."""
+    """The tallies of these walkers, with one lane for each cell. With no walkers it only compiles."""
     lanes, d, t_max = layout.lanes_for(len(batch.q)), len(batch.x0), batch.schedule.t_max
     if (
         lanes == 1
@@ -45,14 +45,13 @@ def run(batch: Batch, walkers: range) -> dict[str, Tally]:
         # Scalar code gains nothing from narrow integers while it is in cache, and these need no watching.
         batch = replace(batch, coordinate_bytes=max(batch.coordinate_bytes, 4))
     size = layout.history_bytes(lanes, d, batch.coordinate_bytes, t_max)
-    # Freeing one large array makes glibc keep the recorders' small ones, where it would fault each in anew.
-    np.empty(30 << 20, np.uint8)
+    layout.reuse_freed_memory()
     memory = layout.aligned((size,), np.uint8)
     at_once = max(
         1, min(256, _SAMPLE_BYTES // ((len(batch.schedule.position_times) * d + SIGNED_BINS) * lanes * 8))
     )
     total = None
-    for first in range(0, len(walkers), at_once):
+    for first in range(0, max(len(walkers), 1), at_once):
         total = merge(total, record(sample(batch, walkers[first : first + at_once], memory)))
     assert total is not None
     return total

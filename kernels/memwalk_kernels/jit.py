@@ -9,8 +9,9 @@ import fcntl
 import hashlib
 import os
 import tempfile
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,8 @@ import numba
 import numpy as np
 from numba.core import config
 from numba.core.caching import FunctionCache
+
+_PATIENCE = 20  # seconds
 
 
 @cache
@@ -38,6 +41,21 @@ def _cache_folder() -> Path | None:
     return root / digest
 
 
+@contextmanager
+def _turn(lock_path: Path) -> Iterator[None]:
+    """Raises TimeoutError, an OSError, rather than hang behind a process that has been stopped."""
+    with lock_path.open("a") as lock:
+        deadline = time.monotonic() + _PATIENCE
+        while True:
+            with suppress(BlockingIOError):
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            if time.monotonic() > deadline:
+                raise TimeoutError(lock_path)
+            time.sleep(0.02)
+        yield
+
+
 class _LockedCache(FunctionCache):
     def __init__(self, function: Callable[..., Any], folder: Path) -> None:
         self._lock_path = folder / "lock"
@@ -47,20 +65,30 @@ class _LockedCache(FunctionCache):
         finally:
             config.CACHE_DIR = usual
 
-    @contextmanager
-    def _locked(self) -> Iterator[None]:
-        with self._lock_path.open("a") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            yield
-
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with suppress(OSError), self._locked():
+        target_context.refresh()  # slow the first time, so not under the lock
+        with suppress(OSError), _turn(self._lock_path):
             return super().load_overload(sig, target_context)
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError), self._locked():
+        with suppress(OSError), _turn(self._lock_path):
             super().save_overload(sig, data)
+
+
+def _share(compiled: Any, folder: Path) -> None:
+    """Of the processes that need the same machine code, one compiles it and the others wait and load it."""
+    compiled._cache = _LockedCache(compiled.py_func, folder)
+    compile_now = compiled.compile
+
+    def compile_in_turn(signature: Any) -> Any:
+        name = hashlib.sha256(f"{compiled.__name__} {signature} {config.CPU_NAME}".encode()).hexdigest()[:16]
+        with ExitStack() as held:
+            with suppress(OSError):
+                held.enter_context(_turn(folder / f"{name}.lock"))
+            return compile_now(signature)
+
+    compiled.compile = compile_in_turn
 
 
 def inner(function: Callable[..., Any]) -> Any:
@@ -75,5 +103,5 @@ def kernel(function: Callable[..., Any]) -> Any:
     compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
     if folder := _cache_folder():
         with suppress(RuntimeError):  # numba found the folder unwritable
-            compiled._cache = _LockedCache(function, folder)
+            _share(compiled, folder)
     return compiled

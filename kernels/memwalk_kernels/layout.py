@@ -7,7 +7,10 @@ A Lévy walk lives on the integers modulo 2^32 or 2^64. That choice can change i
 cell alone, never on the batch.
 """
 
+import ctypes
 import math
+import platform
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,8 +20,8 @@ from memwalk_kernels.zeta import tail_sum
 
 NEAREST_NEIGHBOURS = 2.0  # the value of μ that stands for them
 MAX_LANES = 32
-CACHE_BYTES = 32 << 20  # of a usual last-level cache
-_CACHE_LINE, _MAX_ROW_BYTES = 64, 256
+CACHE_BYTES = 16 << 20  # about what one worker gets of the last-level cache
+_CACHE_LINE, _WIDE_ROW, _MAX_ROW_BYTES = 64, 96, 256
 
 
 def _expected_jumps(q: float, t_max: int) -> float:
@@ -57,8 +60,8 @@ def history_bytes(lanes: int, d: int, size: int, t_max: int) -> int:
 def most_lanes(d: int, size: int, t_max: int, memory: int) -> int:
     """The most lanes, a power of two, that are worth running together and fit in `memory`; at least one."""
     lanes = MAX_LANES
-    if lanes * d * size > _CACHE_LINE and history_bytes(lanes, d, size, t_max) > CACHE_BYTES:
-        # Traffic to memory sets the pace, and the half with the lower q skips more of its reads.
+    # Past the cache, traffic to memory sets the pace. Fewer lanes may fit, and those of low q skip more reads.
+    while lanes > 8 and lanes * d * size > _WIDE_ROW and history_bytes(lanes, d, size, t_max) > CACHE_BYTES:
         lanes //= 2
     while lanes > 1 and (d * lanes * size > _MAX_ROW_BYTES or history_bytes(lanes, d, size, t_max) > memory):
         lanes //= 2
@@ -78,3 +81,16 @@ def aligned(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
     raw = np.empty(size + 2 * boundary, np.uint8)
     first = -raw.ctypes.data % boundary
     return raw[first : first + size].view(dtype).reshape(shape)
+
+
+@cache
+def reuse_freed_memory() -> None:
+    """Have glibc keep up to 64 MiB of what is freed, the most that it would come to by itself.
+
+    Otherwise the recorders' arrays are mapped and faulted in anew for every few walkers, which costs a third of a
+    walk of 1e5 steps. Dask's workers start with the self-tuning turned off.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold = -1, -3
+        ctypes.CDLL(None).mallopt(trim_threshold, 64 << 20)
+        ctypes.CDLL(None).mallopt(mmap_threshold, 32 << 20)

@@ -4,6 +4,7 @@ Successive times of one walker are correlated and walkers are not, so a recorder
 takes the scatter across walkers.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -61,7 +62,7 @@ def _bin(distance: Any) -> Any:
     distance = np.int64(min(distance, np.uint64(OVERFLOW)))
     shift = 63 - BAND_BITS - leading_zeros(distance | SINGLE_SITES)
     banded = SINGLE_SITES + ((shift - 4) << BAND_BITS) + (distance >> shift)
-    return min(distance, banded) if distance >= SINGLE_SITES else distance
+    return banded if distance >= SINGLE_SITES else distance
 
 
 @kernel
@@ -95,8 +96,9 @@ def _add_powers(values: Any, sums: Any) -> Any:
 
 
 def tally_of(values: Integers) -> Tally:
-    sums = np.zeros((2, values[0].size), np.int64)
-    bound = len(values) * _add_powers(np.ascontiguousarray(values).reshape(len(values), -1), sums) ** 2
+    sums = np.zeros((2, math.prod(values.shape[1:])), np.int64)
+    flat = np.ascontiguousarray(values).reshape(len(values), sums.shape[1])
+    bound = len(values) * _add_powers(flat, sums) ** 2
     if bound < 2**64:
         return Tally(sums.view(np.uint64).reshape(2, *values.shape[1:]), bound)
     exact = values.astype(object)

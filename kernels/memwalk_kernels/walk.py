@@ -66,7 +66,7 @@ def walk(
         on_trap, full = is_zero(x), is_zero(nothing)
         at_trap, at_x0 = convert(on_trap, np.int64), convert(full, np.int64)
         store(history, 0, x)
-        t = first = 0
+        t = first = np.int64(0)  # not a literal, for which numba would compile `draw_block` once more
 
         for k in range(len(count_times)):
             while t < count_times[k]:

@@ -92,7 +92,7 @@ def _run(configs: Sequence[Path], submit: bool, dry_run: bool, **settings: Any) 
     elif submit:
         click.echo(f"{cost}\n{submission.submit_driver(request, arguments)}")
     else:
-        launch.run_workflow(request, state.cores)
+        launch.run_workflow(state)
         click.echo(outputs.conclusion(request))
 
 

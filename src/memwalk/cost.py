@@ -6,7 +6,7 @@ from memwalk.cells import Recipe
 from memwalk_kernels import layout
 from memwalk_kernels.schedule import RADIAL_BINS, SIGNED_BINS
 
-PROCESS_BYTES = 400 * 10**6  # a worker before it holds any history: Python, numba, Dask, Zarr
+PROCESS_BYTES = 350 * 10**6  # a worker before it holds any history: Python, numba, Dask, Zarr
 _TRAJECTORIES = 8
 
 
@@ -44,4 +44,4 @@ def disk(recipe: Recipe, cells: int, parts: int) -> int:
 
 def dataset_disk(recipe: Recipe, cells: int) -> int:
     """Bytes in sweep.zarr, where means and errors compress less well than sums, and in the report."""
-    return 2 * disk(recipe, cells, 0) + 2_000_000
+    return 2 * disk(recipe, cells, 0) + 600_000

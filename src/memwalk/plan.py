@@ -89,7 +89,7 @@ def form_tasks(batches: list[Batch], workers: int, longest: float = _LONGEST_TAS
     left = sum(batch.seconds for batch in batches)
 
     def target() -> float:
-        return min(max(left / (4 * workers), _SHORTEST_TASK), longest, _LONGEST_TASK)
+        return min(max(left / (3 * workers), _SHORTEST_TASK), longest, _LONGEST_TASK)
 
     i = 0
     while i < len(batches):

@@ -33,7 +33,7 @@ SITE = {"scheduler": "slurm", "memory": "1GB", "walltime": "00:10:00", "interfac
 
 @pytest.fixture(scope="module")
 def daemons():
-    absent = pytest.fail if os.environ.get("MEMWALK_NEEDS_SLURM") else pytest.skip
+    absent = pytest.fail if os.environ.get("MEMWALK_FULL_TESTS") else pytest.skip
     if os.geteuid() or not all(map(shutil.which, ["slurmctld", "slurmd", "sbatch", "munged"])):
         absent("no Slurm here: these tests need root and Debian's slurmctld, slurmd, slurm-client and munge")
     script = Path(__file__).with_name("slurm.sh")

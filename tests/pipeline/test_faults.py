@@ -49,7 +49,7 @@ def test_a_run_outlives_its_workers_and_listens_on_loopback_only(command, tmp_pa
     with background(tmp_path / "log", *command) as run:
         at_a_random_moment(tmp_path, 1)
         addresses = listening(run.family())
-        run.family("spawn_main")[0].kill()
+        run.workers()[0].kill()
         before = parts(tmp_path)
         assert run.wait(300) == 0, run.output()
     assert len(addresses) >= 4

@@ -84,7 +84,7 @@ def test_one_large_cell_is_split_over_the_workers_and_keeps_its_bits(build, tmp_
 
 def test_a_memory_budget_changes_the_lanes_and_not_the_bits(build, tmp_path):
     config = changed(SMALL, t_max=700_000, walkers=2, seed=0)
-    xr.testing.assert_identical(build(config, memory="401MB"), build(config, out=tmp_path / "roomy"))
+    xr.testing.assert_identical(build(config, memory="351MB"), build(config, out=tmp_path / "roomy"))
 
 
 def test_aggregation_does_not_depend_on_the_chunks(build, tmp_path, monkeypatch):

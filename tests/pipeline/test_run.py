@@ -121,7 +121,7 @@ def test_plain_snakemake_runs_a_users_file_with_nothing_of_the_default(tmp_path)
         "grid: {q: 1e-1, γ: 0.7, mu: 2, d: 1, seeds: [3]}\nt_max: 1e3\nwalkers: 5\n"
     )
     snakemake = [*SNAKEMAKE, "-s", ROOT / "Snakefile"]
-    assert "Simulate. 1,488 cells: 0 done" in call(*snakemake, "-n", cwd=tmp_path).stdout
+    assert "Simulate. 1,536 cells: 0 done" in call(*snakemake, "-n", cwd=tmp_path).stdout
     assert not (tmp_path / "results").exists()
     done = call(*snakemake, "--cores", 2, "--configfile", "mine.yaml", "--config", "walkers=7", cwd=tmp_path)
     assert "points against theory" in done.stdout

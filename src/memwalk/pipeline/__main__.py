@@ -1,5 +1,6 @@
 """The command behind each rule: `python -m memwalk.pipeline STEP REQUEST RECEIPT [NUMBER]`."""
 
+import gc
 import os
 import sys
 from contextlib import suppress
@@ -14,13 +15,18 @@ from memwalk.signals import interrupt_once
 
 
 def main(step: str, request_file: str, receipt_file: str, number: str = "0") -> int:
-    """`number` is the count of cores for `simulate`, and else the index of the sweep."""
+    """`number` is the count of cores for `compile` and `simulate`, and else the index of the sweep."""
     receipt = Path(receipt_file).absolute()
+    gc.set_threshold(200_000)  # importing and compiling make many objects and little garbage
+    if step != "simulate":
+        sys.modules["dask"] = None  # type: ignore[assignment]  # or xarray spends a second importing it
     try:
         interrupt_once()
         request = Request.model_validate_json(Path(request_file).read_text())
         os.chdir(request.cwd)
-        if step == "simulate":
+        if step == "compile":
+            steps.compile_kernels(request, int(number))
+        elif step == "simulate":
             steps.simulate(request, int(number))
         elif step == "aggregate":
             steps.aggregate(request, int(number))

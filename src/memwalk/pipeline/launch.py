@@ -5,14 +5,15 @@ import signal
 import subprocess
 import sys
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import psutil
 
 from memwalk.errors import MemwalkError
-from memwalk.pipeline.request import Request
+from memwalk.pipeline.state import State
 from memwalk.shipped import SNAKEFILE
 from memwalk.signals import on_stop
 
@@ -35,13 +36,43 @@ def _is_step(process: psutil.Process) -> bool:
     return False
 
 
-def run_workflow(request: Request, cores: int) -> None:
+@contextmanager
+def _compiling(state: State, scratch: Path) -> Iterator[None]:
+    """Snakemake and Dask start on one core. Compile on another meanwhile, once for all the local workers."""
+    site = state.request.site
+    if (
+        state.cores == 1
+        or site.is_batch
+        or site.address
+        or sum(batch.seconds for batch in state.batches) < 10
+    ):
+        yield
+        return
+    command = [
+        sys.executable,
+        "-m",
+        "memwalk.pipeline",
+        "compile",
+        "request.json",
+        "compiled",
+        str(state.cores),
+    ]
+    with subprocess.Popen(
+        command, cwd=scratch, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as process:
+        try:
+            yield
+        finally:
+            process.kill()
+
+
+def run_workflow(state: State) -> None:
     """Snakemake works in a scratch folder and logs there; the steps speak to the user, on standard error."""
     with tempfile.TemporaryDirectory(prefix="memwalk-", ignore_cleanup_errors=True) as name:
         scratch = Path(name)
-        (scratch / "request.json").write_text(request.to_json())
+        (scratch / "request.json").write_text(state.request.to_json())
         command = [sys.executable, "-m", "snakemake", "--snakefile", str(SNAKEFILE), "--directory", name]
-        command += ["--cores", str(cores), "--scheduler", "greedy", "--workflow-profile", "none"]
+        command += ["--cores", str(state.cores), "--scheduler", "greedy", "--workflow-profile", "none"]
         command += ["--config", "request=request.json"]
         # A profile of the user's could send these steps to a cluster, where the site file says nothing of it.
         environment = {key: value for key, value in os.environ.items() if key != "SNAKEMAKE_PROFILE"}
@@ -53,7 +84,7 @@ def run_workflow(request: Request, cores: int) -> None:
 
         before = on_stop(stop)
         try:
-            with (scratch / "log").open("w") as log:
+            with (scratch / "log").open("w") as log, _compiling(state, scratch):
                 snakemake = psutil.Popen(command, env=environment, stdout=sys.stderr, stderr=log)
                 while snakemake.poll() is None:
                     if stops:

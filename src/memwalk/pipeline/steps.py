@@ -12,6 +12,7 @@ from typing import Any
 
 from memwalk import __version__
 from memwalk.cells import AXES
+from memwalk.cluster.forks import start_fork_server
 from memwalk.console import progress, say
 from memwalk.errors import MemwalkError
 from memwalk.files import TEMPORARY, locked, replace_folder, temporary_in, write_whole, writing_to
@@ -25,12 +26,25 @@ from memwalk.units import count
 
 
 def _pool(request: Request, workers: int) -> AbstractContextManager[Any]:
-    from memwalk.cluster.jobs import job_pool
+    site = request.site
+    if site.is_batch:
+        from memwalk.cluster.jobs import job_pool
+
+        return job_pool(site, request.store, new_log_folder(request))
+    if not site.address:
+        start_fork_server()
     from memwalk.cluster.pools import existing_pool, local_pool
 
-    if request.site.is_batch:
-        return job_pool(request.site, request.store, new_log_folder(request))
-    return existing_pool(request.site) if request.site.address else local_pool(request.site, workers)
+    return existing_pool(site) if site.address else local_pool(site, workers)
+
+
+def compile_kernels(request: Request, cores: int) -> None:
+    """Fill this machine's cache with the kernels that its workers are about to need, in their order."""
+    from memwalk.compute import run_batch
+
+    batches = State(request, cores).batches
+    for batch in {(b.recipe, b.cells[0].mu == 2, b.cells[0].d, b.memory): b for b in batches}.values():
+        run_batch(batch, range(0))
 
 
 def simulate(request: Request, cores: int) -> None:
@@ -44,13 +58,13 @@ def simulate(request: Request, cores: int) -> None:
         say(state.describe())
         if not state.tasks:
             return
-        from memwalk.cluster.driver import Driver
-
         cells = sum(len(batch.cells) for batch in state.batches)
         with (
             _pool(request, min(cores, len(state.tasks))) as pool,
             progress(cells, sum(task.seconds for task in state.tasks)) as shown,
         ):
+            from memwalk.cluster.driver import Driver
+
             Driver(pool, request.store, shown).run(state.tasks)
 
 

@@ -1,0 +1,86 @@
+"""memwalk as others get it: from a wheel and from git, in clean environments, on the oldest and newest Python."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+from running import ROOT, call, open_sweep, parts
+
+pytestmark = [
+    pytest.mark.xdist_group("install"),
+    pytest.mark.skipif(
+        not os.environ.get("MEMWALK_FULL_TESTS"), reason="downloads; set MEMWALK_FULL_TESTS=1"
+    ),
+]
+UV = [sys.executable, "-m", "uv"]
+
+
+def find_python(release):
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
+    for python in [*pyenv.glob(f"versions/{release}.*/bin/python"), shutil.which(f"python{release}")]:
+        if python and not subprocess.run([python, "-V"], capture_output=True).returncode:
+            return python
+    pytest.skip(f"no Python {release} here")
+
+
+def installed(folder, release, source):
+    """Yield the `bin` of a new environment that cannot be written to. Root ignores modes, but not mounts."""
+    venv = folder / "venv"
+    call(*UV, "venv", "--python", find_python(release), venv)
+    call(
+        *UV, "pip", "install", "--python", venv, "--compile-bytecode", "-c", ROOT / "constraints.txt", source
+    )
+    mounted = not subprocess.run(["mount", "--bind", "-o", "ro", venv, venv], capture_output=True).returncode
+    if not mounted:
+        call("chmod", "-R", "a-w", venv)
+    yield venv / "bin"
+    call(*(["umount", "--lazy"] if mounted else ["chmod", "-R", "u+w"]), venv)
+
+
+@pytest.fixture(scope="module")
+def old(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    call(*UV, "build", "--out-dir", folder, ROOT)  # by way of the source archive
+    yield from installed(folder, "3.11", next(folder.glob("*.whl")))
+
+
+@pytest.fixture(scope="module")
+def new(tmp_path_factory):
+    yield from installed(tmp_path_factory.mktemp("git"), "3.13", f"memwalk @ git+{ROOT.as_uri()}")
+
+
+def test_both_run_the_template_and_read_each_others_stores(old, new, tmp_path):
+    def run(programs, out, *flags):
+        return call(programs / "memwalk", "run", "sweep.yaml", "--out", out, *flags, cwd=tmp_path).stdout
+
+    zarrs = [call(p / "python", "-c", "import zarr; print(zarr.__version__)").stdout for p in (old, new)]
+    assert zarrs[0] != zarrs[1]
+    call(old / "memwalk", "init", cwd=tmp_path)
+    assert "0 disagrees" in run(old, "old")
+    assert "0 disagrees" in run(new, "new")
+    expected = open_sweep(tmp_path / "old" / "sweep")
+    simulated = [name for name in expected.data_vars if "seed" in expected[name].dims]
+    for programs, other in ((old, "new"), (new, "old")):
+        opens = f"import xarray; print(xarray.open_zarr('{other}/sweep/sweep.zarr').p0.values.tolist())"
+        opened = call(programs / "python", "-W", "error", "-c", opens, cwd=tmp_path).stdout
+        assert json.loads(opened) == expected.p0.values.tolist()
+        before = parts(tmp_path / other)
+        shutil.rmtree(tmp_path / other / "sweep")
+        run(programs, other)
+        assert parts(tmp_path / other) == before
+        xr.testing.assert_identical(open_sweep(tmp_path / other / "sweep")[simulated], expected[simulated])
+
+
+def test_the_paper_is_reproduced_from_an_installation(new, tmp_path):
+    said = call(new / "memwalk", "paper", "--set", "walkers=4", cwd=tmp_path).stdout
+    figures = tmp_path / "results" / "paper" / "figures"
+    assert str(figures.parent) in said
+    for suffix in ("png", "pdf"):
+        assert {int(path.name[:2]) for path in figures.glob(f"*.{suffix}")} == set(range(1, 11))
+    assert " 0 missing" in call(new / "memwalk", "paper", "--set", "walkers=4", cwd=tmp_path).stdout
