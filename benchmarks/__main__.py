@@ -5,11 +5,16 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
-from benchmarks import kernel, pipeline
+from benchmarks import kernel, pipeline, tasks
 
-PIPELINE = {
-    f.__name__: f for f in (pipeline.overhead, pipeline.large_cell, pipeline.many_cells, pipeline.long_runs)
-}
+_SECTIONS = (
+    pipeline.overhead,
+    pipeline.large_cell,
+    pipeline.many_cells,
+    pipeline.long_runs,
+    tasks.task_costs,
+)
+PIPELINE = {section.__name__: section for section in _SECTIONS}
 
 
 def print_table(header: list[str], rows: Iterable[list[str]]) -> None:
@@ -28,4 +33,5 @@ def main(chosen: list[str]) -> None:
             print_table(pipeline.HEADER, (row for section in sections for row in section(Path(scratch))))
 
 
-main(sys.argv[1:] or ["kernel", *PIPELINE])
+if __name__ == "__main__":
+    main(sys.argv[1:] or ["kernel", *PIPELINE])

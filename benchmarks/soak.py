@@ -33,6 +33,7 @@ VICTIMS: dict[str, Callable[[psutil.Process], list[psutil.Process]]] = {
         step for step in with_argument(run, "/request.json") if step.name() != "bash"
     ],
 }
+STEPS = ("start-up", "simulate", "aggregate", "report")
 GROUP = "the whole group"
 
 
@@ -42,10 +43,7 @@ def _parts(out: Path) -> dict[str, int]:
 
 def _strike(process: psutil.Popen, victim: str, rng: random.Random) -> str | None:
     """Kill, and return the step that was running; None if there was no such victim just then."""
-    step = next(
-        (s for s in ("simulate", "aggregate", "report") if with_argument(process, f"memwalk.pipeline {s}")),
-        "start-up",
-    )
+    step = next((s for s in STEPS[1:] if with_argument(process, f"memwalk.pipeline {s}")), STEPS[0])
     with suppress(psutil.Error, ProcessLookupError, IndexError):
         if victim == GROUP:
             os.killpg(process.pid, signal.SIGKILL)
@@ -103,10 +101,9 @@ def main(wanted: int = 100) -> None:
             sweeps += 1
             kills.update(_one_sweep(scratch / str(sweeps), expected, whole / 2, rng, min(left, 5)))
             print(f"{kills.total()} kills", flush=True)
-    steps = ("start-up", "simulate", "aggregate", "report")
-    print(f"\n| killed | {' | '.join(steps)} |\n{'|---' * 5}|")
+    print(f"\n| killed | {' | '.join(STEPS)} |\n{'|---' * 5}|")
     for victim in [*VICTIMS, GROUP]:
-        print(f"| {victim} | {' | '.join(str(kills[victim, step]) for step in steps)} |")
+        print(f"| {victim} | {' | '.join(str(kills[victim, step]) for step in STEPS)} |")
     print(
         f"\n{wanted} kills in {sweeps} sweeps; each ended as the undisturbed one, with no cell stored twice."
     )

@@ -13,7 +13,7 @@ from memwalk.config import sweep_from_mapping
 from memwalk.dataset.frame import POINT_AXES, empty_dataset, shown
 from memwalk.dataset.moments import Moments
 from memwalk.dataset.variables import evaluate, recorded
-from memwalk.plan import form_batches
+from memwalk.plan import check_memory, form_batches
 from memwalk.store.survey import Places
 
 
@@ -44,9 +44,9 @@ def simulate(
     sweep = sweep_from_mapping({"grid": grid, "record": record, **rest}, "simulate")
 
     recipe, places = Recipe.of(sweep), Places(sweep)
-    batches = form_batches(
-        recipe, places.cells(np.ones(places.shape, bool)), Site().memory_per_worker(cores=1)
-    )
+    memory = Site().memory_per_worker(cores=1)
+    batches = form_batches(recipe, places.cells(np.ones(places.shape, bool)), memory)
+    check_memory(batches, memory)
     sums = stack((run_batch(batch, range(sweep.walkers)) for batch in batches), sweep.n_cells)
     order = np.argsort(places.find([cell for batch in batches for cell in batch.cells])[1]).reshape(
         places.shape

@@ -83,7 +83,8 @@ def _run(configs: Sequence[Path], submit: bool, dry_run: bool, **settings: Any) 
     from memwalk.pipeline import launch, outputs, submission
 
     state = _state(configs, **settings)
-    request, cost = state.request, state.describe()  # planning refuses what cannot run
+    state.check()
+    request, cost = state.request, state.describe()
     arguments = [argument for argument in sys.argv[1:] if argument not in ("--submit", "--dry-run", "-n")]
     if dry_run:
         click.echo("\n\n".join([cost, *submission.scripts(request, arguments if submit else None)]))

@@ -27,7 +27,8 @@ def seconds(recipe: Recipe, cells: int, mu: float, d: int, coordinate_bytes: int
     if mu != layout.NEAREST_NEIGHBOURS:
         step += 0.8 + 20 * 1024**-mu
     recording = cells * (1.5 * d * len(recipe.schedule.position_times) + 0.8 * tally_entries(recipe))
-    return 3e-4 + 1e-9 * recipe.walkers * (step * recipe.t_max + recording + 1000)
+    first_touch = 1.2 * row * recipe.t_max  # the operating system clears each new page
+    return 3e-4 + 1e-9 * (first_touch + recipe.walkers * (step * recipe.t_max + recording + 1000))
 
 
 def memory(recipe: Recipe, cells: int, d: int, coordinate_bytes: int) -> int:

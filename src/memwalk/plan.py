@@ -13,7 +13,8 @@ from memwalk.units import format_bytes
 from memwalk_kernels import layout
 
 _SHORTEST_TASK = 0.5  # seconds; below this, writing the part is a visible share
-_LONGEST_TASK = 60.0  # seconds; the most that a lost worker costs
+_LONG_TASK = 60.0  # seconds; what a lost worker may cost
+_MOST_TASKS_A_SECOND = 50  # half of what the driver can handle
 _MOST_ENTRIES = 2_000_000  # in the tallies of one part; bounds the memory of its writer and readers
 
 
@@ -60,7 +61,7 @@ class Task:
 
 
 def form_batches(recipe: Recipe, cells: Iterable[Cell], memory: int) -> list[Batch]:
-    """Batches that each fit in a worker with `memory` bytes. Refuses a cell that does not fit on its own."""
+    """Batches that each fit in a worker with `memory` bytes, or else have a single cell."""
     reach = max(map(abs, recipe.x0), default=0)
     width = cache(lambda q, mu: layout.coordinate_bytes(q, mu, recipe.t_max, reach))
     groups: dict[tuple[float, int, int, int], list[Cell]] = defaultdict(list)
@@ -69,12 +70,6 @@ def form_batches(recipe: Recipe, cells: Iterable[Cell], memory: int) -> list[Bat
 
     batches = []
     for (_, d, _, size), group in sorted(groups.items()):
-        if (needed := cost.memory(recipe, 1, d, size)) > memory:
-            raise MemwalkError(
-                f"a worker needs {format_bytes(needed)} of memory for one walker of {describe(group[:1])} at "
-                f"t_max = {recipe.t_max:.4g}, and has {format_bytes(memory)}. Lower t_max, or give each worker "
-                "more (--memory, or fewer cores)."
-            )
         lanes = layout.most_lanes(d, size, recipe.t_max, memory - cost.PROCESS_BYTES)
         if recipe.streams == "independent":
             lanes = 1
@@ -84,12 +79,23 @@ def form_batches(recipe: Recipe, cells: Iterable[Cell], memory: int) -> list[Bat
     return batches
 
 
-def form_tasks(batches: list[Batch], workers: int, longest: float = _LONGEST_TASK) -> Iterator[Task]:
+def check_memory(batches: list[Batch], memory: int) -> None:
+    largest = max(batches, key=lambda batch: batch.memory, default=None)
+    if largest and largest.memory > memory:
+        raise MemwalkError(
+            f"a worker needs {format_bytes(largest.memory)} of memory for one walker of {describe(largest.cells)} "
+            f"at t_max = {largest.recipe.t_max:.4g}, and has {format_bytes(memory)}. Lower t_max, or give each "
+            "worker more (--memory, or fewer cores)."
+        )
+
+
+def form_tasks(batches: list[Batch], workers: int, longest: float = math.inf) -> Iterator[Task]:
     """Tasks in the order to run them. They shrink as the work left does, so the workers finish together."""
     left = sum(batch.seconds for batch in batches)
+    shortest = max(_SHORTEST_TASK, workers / _MOST_TASKS_A_SECOND)
 
     def target() -> float:
-        return min(max(left / (3 * workers), _SHORTEST_TASK), longest, _LONGEST_TASK)
+        return min(max(min(left / (3 * workers), _LONG_TASK), shortest), longest)
 
     i = 0
     while i < len(batches):

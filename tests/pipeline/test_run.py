@@ -183,6 +183,19 @@ def test_bad_input_is_refused_before_any_work(tmp_path, config, flags, words):
     assert not (tmp_path / "results").exists()
 
 
+def test_status_works_on_a_machine_too_small_for_the_sweep(tmp_path):
+    config = write(tmp_path / "s.yaml", changed(SMALL, t_max=4e9, mu=0.1, d=8))
+    assert "256 GB of memory a worker" in memwalk("status", config, "--memory", "1GB", cwd=tmp_path)
+
+
+def test_a_walker_that_outlasts_a_job_is_refused(tmp_path):
+    site = write(tmp_path / "site.yaml", {"scheduler": "slurm", "walltime": "00:01:00", "memory": "64GB"})
+    config = write(tmp_path / "s.yaml", changed(SMALL, t_max=4e9))
+    assert "too long for walltime 00:01:00" in memwalk(
+        "run", config, "--site", site, "-n", ok=False, cwd=tmp_path
+    )
+
+
 def test_a_sweep_cannot_take_the_stores_name(tmp_path):
     assert "cannot be named 'cells'" in memwalk(
         "run", write(tmp_path / "cells.yaml", SMALL), ok=False, cwd=tmp_path

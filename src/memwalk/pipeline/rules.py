@@ -79,7 +79,7 @@ def start(workflow: Any, config: Mapping[str, Any]) -> Run:
         given, files = workflow.config_settings.config, workflow.config_settings.configfiles
     try:
         run = Run(from_snakemake(given, files), workflow.resource_settings.cores or 1)
-        _ = run.state.batches
+        run.state.check()
     except MemwalkError as error:
         raise SystemExit(f"Error: {error}") from None
     return run

@@ -11,7 +11,7 @@ from memwalk.cluster.scripts import lifetime
 from memwalk.errors import MemwalkError
 from memwalk.pipeline.outputs import has_report, outputs_of, paper_fingerprint, paper_folder
 from memwalk.pipeline.request import Request
-from memwalk.plan import Batch, Task, form_batches, form_tasks
+from memwalk.plan import Batch, Task, check_memory, form_batches, form_tasks
 from memwalk.store.format import DamagedPartError
 from memwalk.store.survey import Survey, survey
 from memwalk.units import count, format_bytes, format_seconds
@@ -52,21 +52,22 @@ class State:
 
     @cached_property
     def batches(self) -> list[Batch]:
-        """The missing cells, once each. Refuses what no worker could finish."""
+        """The missing cells, once each."""
         missing: dict[Recipe, set[Cell]] = defaultdict(set)
         for found in self.surveys:
             missing[Recipe.of(found.sweep)].update(found.missing_cells())
+        memory = self.request.site.memory_per_worker(self.cores)
+        return [batch for recipe, cells in missing.items() for batch in form_batches(recipe, cells, memory)]
+
+    def check(self) -> None:
+        """Refuse what no worker could finish."""
         site = self.request.site
-        memory = site.memory_per_worker(self.cores)
-        batches = [
-            batch for recipe, cells in missing.items() for batch in form_batches(recipe, cells, memory)
-        ]
-        one_walker = max((batch.seconds / batch.recipe.walkers for batch in batches), default=0)
+        check_memory(self.batches, site.memory_per_worker(self.cores))
+        one_walker = max((batch.seconds / batch.recipe.walkers for batch in self.batches), default=0)
         if site.is_batch and one_walker > lifetime(site) / 2:
             raise MemwalkError(
                 f"one walker takes about {format_seconds(one_walker)}, too long for walltime {site.walltime}"
             )
-        return batches
 
     @cached_property
     def tasks(self) -> list[Task]:

@@ -51,6 +51,7 @@ def simulate(request: Request, cores: int) -> None:
     """Compute and store the missing cells."""
     with locked(request.store, say):
         state = State(request, cores)
+        state.check()
         for damage in state.damaged:
             say(set_aside(damage))
         remove_temporaries(request.store)
