@@ -18,8 +18,6 @@ def main(step: str, request_file: str, receipt_file: str, number: str = "0") -> 
     """`number` is the count of cores for `compile` and `simulate`, and else the index of the sweep."""
     receipt = Path(receipt_file).absolute()
     gc.set_threshold(200_000)  # importing and compiling make many objects and little garbage
-    if step != "simulate":
-        sys.modules["dask"] = None  # type: ignore[assignment]  # or xarray spends a second importing it
     try:
         interrupt_once()
         request = Request.model_validate_json(Path(request_file).read_text())
