@@ -7,6 +7,7 @@ plain registers. Nothing here checks bounds.
 
 import operator
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -239,9 +240,7 @@ def is_zero(_: Any, row: Any) -> Any:
     """True in the lanes whose every axis is zero."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        merged, *rest = _vectors(builder, args[0], row, row)
-        for vector in rest:
-            merged = builder.or_(merged, vector)
+        merged = reduce(builder.or_, _vectors(builder, args[0], row, row))
         return cgutils.pack_array(builder, [builder.icmp_unsigned("==", merged, row.vector(None))])
 
     return Row(types.boolean, 1, row.lanes)(row), emit
@@ -252,9 +251,7 @@ def bits(_: Any, mask: Any) -> Any:
     """An integer whose bit k says whether lane k is true on any axis."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        merged, *rest = _vectors(builder, args[0], mask, mask)
-        for vector in rest:
-            merged = builder.or_(merged, vector)
+        merged = reduce(builder.or_, _vectors(builder, args[0], mask, mask))
         return builder.zext(builder.bitcast(merged, ir.IntType(mask.lanes)), ir.IntType(64))
 
     return types.uint64(mask), emit

@@ -5,8 +5,12 @@ import socket
 import subprocess
 
 import pytest
+from distributed import LocalCluster, Security
 
-from running import LONG, MEMWALK, SMALL, background, memwalk, parts, wait_until, write
+from memwalk.errors import MemwalkError
+from memwalk.pipeline import steps
+from memwalk.pipeline.request import make_request, read_site, read_sweep
+from running import LONG, MEMWALK, SMALL, background, memwalk, parts, stored_cells, wait_until, write
 
 pytestmark = pytest.mark.xdist_group("existing")
 
@@ -56,3 +60,20 @@ def test_a_scheduler_that_dies_is_an_error(dask_cluster, tmp_path):
             scheduler.kill()
             assert run.wait(120) == 1
     assert "lost the connection to the Dask scheduler" in run.output()
+
+
+def test_a_scheduler_with_tls_takes_the_credentials_of_the_site_file(tmp_path):
+    security, private = Security.temporary(), "127.0.0.1:0"
+    files = {"ca": security.tls_ca_file, "cert": security.tls_client_cert, "key": security.tls_client_key}
+    for name, content in files.items():
+        (tmp_path / name).write_text(content)
+    options = {"host": "127.0.0.1", "dashboard_address": private, "worker_dashboard_address": private}
+    with LocalCluster(
+        n_workers=1, processes=False, protocol="tls://", security=security, **options
+    ) as cluster:
+        site = {"address": cluster.scheduler_address, "credentials": {name: name for name in files}}
+        sweep = read_sweep(write(tmp_path / "s.yaml", SMALL))
+        with pytest.raises(MemwalkError, match="cannot reach"):
+            steps.simulate(make_request([sweep], tmp_path, read_site(None, site["address"])), 1)
+        steps.simulate(make_request([sweep], tmp_path, read_site(write(tmp_path / "site.yaml", site))), 1)
+    assert len(stored_cells(tmp_path)) == 4

@@ -148,7 +148,7 @@ def test_a_job_that_cannot_run_is_an_error(out, site, words):
 
 
 def test_the_driver_runs_as_a_job(out, undisturbed):
-    said = memwalk(*command(out, driver={"memory": "2GB"}), "--submit")
+    said = memwalk(*command(out, driver={"memory": "2GB"}, tls=False), "--submit")
     assert f"Submitted the driver as job {min(jobs(), key=int)}" in said
     wait_until(lambda: not jobs(), 300)
     assert "points against theory" in Path(said.split("goes to ")[1].strip()).read_text()

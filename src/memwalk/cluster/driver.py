@@ -7,6 +7,7 @@ from asyncio import CancelledError
 from collections import defaultdict, deque
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from queue import Empty, SimpleQueue
 
@@ -44,6 +45,7 @@ class Driver:
         # A task that kills its worker takes along those queued behind it, so each last try runs alone.
         self.alone: deque[_Call] = deque()
         self.running: dict[Future, _Call] = {}
+        self.started: dict[Future, float] = {}
         self.finished: SimpleQueue[Future] = SimpleQueue()
         self.pieces: dict[Batch, Piece] = defaultdict(Piece)
         self.failed: dict[tuple[Cell, ...], str] = {}
@@ -70,6 +72,7 @@ class Driver:
         while left := len(self.waiting) + len(self.running) + len(self.alone):
             if time.monotonic() >= next_look:
                 workers, note = self.pool.tend(left, self.progress.seconds_left)
+                self.progress.seconds_under_way = self._under_way(workers)
                 next_look = time.monotonic() + _TICK
             while self.waiting and len(self.running) < 3 * workers:
                 self._submit(self.waiting.popleft())
@@ -81,6 +84,13 @@ class Driver:
             except Empty:
                 continue
             self._settle(future, self.running.pop(future))
+
+    def _under_way(self, workers: int) -> float:
+        """A guess at the work done on unfinished tasks, so that progress moves between them. The oldest are running."""
+        now, oldest = time.monotonic(), islice(self.running, workers)
+        self.started = {future: self.started.get(future, now) for future in oldest}
+        calls = ((self.running[future], now - start) for future, start in self.started.items())
+        return sum(min(elapsed, 0.9 * call.task.seconds) for call, elapsed in calls if not call.joined)
 
     def _submit(self, call: _Call) -> None:
         work = (store_pieces, (self.store, call.task, [call.joined])) if call.joined else None

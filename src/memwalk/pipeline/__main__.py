@@ -20,7 +20,7 @@ def main(step: str, request_file: str, receipt_file: str, number: str = "0") -> 
     gc.set_threshold(200_000)  # importing and compiling make many objects and little garbage
     try:
         interrupt_once()
-        request = Request.model_validate_json(Path(request_file).read_text())
+        request = Request.model_validate_json(Path(request_file).read_bytes())
         os.chdir(request.cwd)
         if step == "compile":
             steps.compile_kernels(request, int(number))

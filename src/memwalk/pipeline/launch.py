@@ -13,6 +13,7 @@ from typing import Any
 import psutil
 
 from memwalk.errors import MemwalkError
+from memwalk.files import write_whole
 from memwalk.pipeline.state import State
 from memwalk.shipped import SNAKEFILE
 from memwalk.signals import on_stop
@@ -70,7 +71,7 @@ def run_workflow(state: State) -> None:
     """Snakemake works in a scratch folder and logs there; the steps speak to the user, on standard error."""
     with tempfile.TemporaryDirectory(prefix="memwalk-", ignore_cleanup_errors=True) as name:
         scratch = Path(name)
-        (scratch / "request.json").write_text(state.request.to_json())
+        write_whole(scratch / "request.json", state.request.to_json().encode())
         command = [sys.executable, "-m", "snakemake", "--snakefile", str(SNAKEFILE), "--directory", name]
         command += ["--cores", str(state.cores), "--scheduler", "greedy", "--workflow-profile", "none"]
         command += ["--config", "request=request.json"]

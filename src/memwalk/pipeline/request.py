@@ -87,7 +87,7 @@ def from_snakemake(config: Mapping[str, Any], files: Sequence[Path]) -> Request:
     A file is read anew, since Snakemake's reading of it merges in defaults and takes 1e5 for a string.
     """
     if "request" in config:
-        return Request.model_validate_json(Path(config["request"]).read_text())
+        return Request.model_validate_json(Path(config["request"]).read_bytes())
     if len(files) + ("sweep" in config) > 1:
         raise ConfigError("give one sweep: a single --configfile, or --config sweep=FILE")
     settings = {key: value for key, value in config.items() if key not in _WORKFLOW_KEYS}
