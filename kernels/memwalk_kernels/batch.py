@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from memwalk_kernels import layout
+from memwalk_kernels.allocation import aligned, reuse_freed_memory
 from memwalk_kernels.block import new_block
 from memwalk_kernels.recorders import Sample, record
 from memwalk_kernels.schedule import SIGNED_BINS, Schedule
@@ -45,8 +46,8 @@ def run(batch: Batch, walkers: range) -> dict[str, Tally]:
         # Scalar code gains nothing from narrow integers while it is in cache, and these need no watching.
         batch = replace(batch, coordinate_bytes=max(batch.coordinate_bytes, 4))
     size = layout.history_bytes(lanes, d, batch.coordinate_bytes, t_max)
-    layout.reuse_freed_memory()
-    memory = layout.aligned((size,), np.uint8)
+    reuse_freed_memory()
+    memory = aligned((size,), np.uint8)
     at_once = max(
         1, min(256, _SAMPLE_BYTES // ((len(batch.schedule.position_times) * d + SIGNED_BINS) * lanes * 8))
     )
@@ -62,9 +63,7 @@ def sample(batch: Batch, walkers: range, memory: NDArray[np.uint8]) -> Sample:
     schedule, cells, d = batch.schedule, len(batch.q), len(batch.x0)
     lanes, dtype = layout.lanes_for(cells), np.dtype(f"i{batch.coordinate_bytes}")
     size = layout.history_bytes(lanes, d, dtype.itemsize, schedule.t_max)
-    history = (
-        memory[:size].view(dtype) if size <= len(memory) else layout.aligned((size,), np.uint8).view(dtype)
-    )
+    history = memory[:size].view(dtype) if size <= len(memory) else aligned((size,), np.uint8).view(dtype)
     nearest = batch.mu == layout.NEAREST_NEIGHBOURS
     can_wrap = nearest and (
         dtype.itemsize < 4 or max(map(abs, batch.x0)) + schedule.t_max > np.iinfo(dtype).max

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from memwalk_kernels.allocation import aligned
 from memwalk_kernels.jit import inner
 from memwalk_kernels.jumps import finish_jumps, first_guess
-from memwalk_kernels.layout import aligned
 from memwalk_kernels.simd import lanes_of, store, where
 from memwalk_kernels.streams import BACK, CHOICE, JUMP, LANES, REFILL, WIDTH, below, resume, sfc64, suspend
 

@@ -7,21 +7,14 @@ A Lévy walk lives on the integers modulo 2^32 or 2^64. That choice can change i
 cell alone, never on the batch.
 """
 
-import ctypes
 import math
-import platform
-from functools import cache
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 
 from memwalk_kernels.zeta import tail_sum
 
 NEAREST_NEIGHBOURS = 2.0  # the value of μ that stands for them
 MAX_LANES = 32
 CACHE_BYTES = 16 << 20  # about what one worker gets of the last-level cache
-_CACHE_LINE, _WIDE_ROW, _MAX_ROW_BYTES = 64, 96, 256
+_WIDE_ROW, _MAX_ROW_BYTES = 96, 256
 
 
 def _expected_jumps(q: float, t_max: int) -> float:
@@ -71,26 +64,3 @@ def most_lanes(d: int, size: int, t_max: int, memory: int) -> int:
 def lanes_for(cells: int) -> int:
     """The lanes that a batch runs in: the next power of two. Spare ones repeat a cell."""
     return 1 << (cells - 1).bit_length()
-
-
-def aligned(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
-    """An uninitialised array that starts on a cache line, and on a huge page if it is large."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    boundary = 1 << 21 if size >= 1 << 19 else _CACHE_LINE
-    # numpy asks for huge pages from 4 MiB on; they spare random reads a TLB miss each.
-    raw = np.empty(size + 2 * boundary, np.uint8)
-    first = -raw.ctypes.data % boundary
-    return raw[first : first + size].view(dtype).reshape(shape)
-
-
-@cache
-def reuse_freed_memory() -> None:
-    """Have glibc keep up to 64 MiB of what is freed, the most that it would come to by itself.
-
-    Otherwise the recorders' arrays are mapped and faulted in anew for every few walkers, which costs a third of a
-    walk of 1e5 steps. Dask's workers start with the self-tuning turned off.
-    """
-    if platform.libc_ver()[0] == "glibc":
-        trim_threshold, mmap_threshold = -1, -3
-        ctypes.CDLL(None).mallopt(trim_threshold, 64 << 20)
-        ctypes.CDLL(None).mallopt(mmap_threshold, 32 << 20)

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -22,13 +23,15 @@ FAILURE_FILE = "MEMWALK_FAILURE_FILE"
 INTERRUPTED = "Interrupted. Every finished cell is stored: run the same command to go on."
 
 
-def _interrupt(snakemake: psutil.Process) -> None:
-    """Pass a stop signal on. Snakemake would wait for its jobs, and they may not have had it."""
+def _interrupt(snakemake: psutil.Process) -> set[psutil.Process]:
+    """Pass a stop signal on, and return the steps. Snakemake would wait for them, and they may not have had it."""
+    steps = set()
     with suppress(psutil.Error):
-        steps = [child for child in snakemake.children(recursive=True) if _is_step(child)]
-        for process in [snakemake, *steps]:
-            with suppress(psutil.Error):
-                process.send_signal(signal.SIGINT)
+        steps = {child for child in snakemake.children(recursive=True) if _is_step(child)}
+    for process in [snakemake, *steps]:
+        with suppress(psutil.Error):
+            process.send_signal(signal.SIGINT)
+    return steps
 
 
 def _is_step(process: psutil.Process) -> bool:
@@ -79,6 +82,7 @@ def run_workflow(state: State) -> None:
         environment = {key: value for key, value in os.environ.items() if key != "SNAKEMAKE_PROFILE"}
         environment |= {FAILURE_FILE: str(scratch / "failure"), "XDG_CACHE_HOME": str(scratch / "cache")}
         stops: list[int] = []
+        stopping: set[psutil.Process] = set()
 
         def stop(number: int, frame: Any) -> None:
             stops.append(number)
@@ -89,9 +93,13 @@ def run_workflow(state: State) -> None:
                 snakemake = psutil.Popen(command, env=environment, stdout=sys.stderr, stderr=log)
                 while snakemake.poll() is None:
                     if stops:
-                        _interrupt(snakemake)
+                        stopping |= _interrupt(snakemake)
                     with suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
-                        snakemake.wait(0.5)
+                        snakemake.wait(0.5 if stops else 0.1)
+            # Snakemake may give up on a step that is still cancelling its batch jobs.
+            deadline = time.monotonic() + 30
+            while any(map(_is_step, stopping)) and time.monotonic() < deadline:
+                time.sleep(0.1)
         finally:
             for number, handler in before.items():
                 signal.signal(number, handler)
