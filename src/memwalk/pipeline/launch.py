@@ -80,7 +80,9 @@ def run_workflow(state: State) -> None:
         command += ["--config", "request=request.json"]
         # A profile of the user's could send these steps to a cluster, where the site file says nothing of it.
         environment = {key: value for key, value in os.environ.items() if key != "SNAKEMAKE_PROFILE"}
-        environment |= {FAILURE_FILE: str(scratch / "failure"), "XDG_CACHE_HOME": str(scratch / "cache")}
+        environment[FAILURE_FILE] = str(scratch / "failure")
+        if not os.access(os.path.expanduser("~"), os.W_OK):  # Snakemake cannot start without a cache
+            environment.setdefault("XDG_CACHE_HOME", str(scratch / "cache"))
         stops: list[int] = []
         stopping: set[psutil.Process] = set()
 
