@@ -22,7 +22,7 @@ import xarray as xr
 
 from benchmarks.measure import MEMWALK, seconds_of, with_argument, workers_of
 from memwalk.store.format import Header
-from memwalk.store.upkeep import read_all
+from memwalk.store.survey import read_all
 
 GRID = {"q": [0.1, 0.3, 0.5], "gamma": 0.7, "mu": [0.5, 2], "d": 1, "seed": list(range(5))}
 CONFIG = {"grid": GRID, "t_max": 1e5, "walkers": 1500}

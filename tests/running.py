@@ -13,7 +13,7 @@ import psutil
 import xarray as xr
 
 from memwalk.store.format import Header
-from memwalk.store.upkeep import read_all
+from memwalk.store.survey import read_all
 
 ROOT = Path(__file__).parents[1]
 MEMWALK = [sys.executable, "-m", "memwalk"]

@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from memwalk.cells import AXES, Recipe
+from memwalk.cells import AXES, POINT_AXES, Recipe
 from memwalk.cluster.site import Site
 from memwalk.compute import run_batch, stack
 from memwalk.config import sweep_from_mapping
-from memwalk.dataset.frame import POINT_AXES, empty_dataset, shown
+from memwalk.dataset.frame import empty_dataset, shown
 from memwalk.dataset.moments import Moments
 from memwalk.dataset.variables import evaluate, recorded
 from memwalk.plan import check_memory, form_batches

@@ -23,6 +23,7 @@ class Cell(NamedTuple):
 
 
 AXES = Cell._fields
+POINT_AXES = AXES[:-1]  # a point is a cell with its seeds pooled
 
 
 def axes_of(sweep: Sweep) -> dict[str, tuple[Any, ...]]:
@@ -69,7 +70,7 @@ class Recipe:
     def digest(self) -> str:
         return digest(asdict(self))
 
-    @property
+    @cached_property
     def schedule(self) -> Schedule:
         return Schedule(self.t_max, self.map_times, self.map_radius)
 

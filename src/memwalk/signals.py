@@ -25,14 +25,24 @@ def interrupt_once() -> None:
 
 
 @contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Put a stop signal off until the end of the block."""
+def noting_stops() -> Iterator[list[int]]:
+    """Within the block, a stop signal only goes on the list."""
     caught: list[int] = []
     before = on_stop(lambda number, _: caught.append(number))
     try:
-        yield
+        yield caught
     finally:
         for stop, handler in before.items():
             signal.signal(stop, handler)
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Put a stop signal off until the end of the block."""
+    caught: list[int] = []
+    try:
+        with noting_stops() as caught:
+            yield
+    finally:
         if caught:
             signal.raise_signal(caught[0])

@@ -14,9 +14,9 @@ import xarray as xr
 import zarr
 
 from memwalk import cost
-from memwalk.cells import AXES, Recipe
+from memwalk.cells import AXES, POINT_AXES, Recipe
 from memwalk.compare import judge
-from memwalk.dataset.frame import POINT_AXES, empty_dataset, hidden_axes, shown
+from memwalk.dataset.frame import empty_dataset, hidden_axes, shown
 from memwalk.dataset.moments import Moments, unrecorded
 from memwalk.dataset.variables import VARIABLES, evaluate, recorded
 from memwalk.store.format import Sums

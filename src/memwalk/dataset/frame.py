@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from memwalk import __version__
-from memwalk.cells import AXES, Recipe, axes_of
+from memwalk.cells import Recipe, axes_of
 from memwalk.config import Sweep
 from memwalk.store.format import FORMAT_VERSION
 from memwalk_kernels.schedule import RADIAL_EDGES
@@ -23,7 +23,6 @@ _STREAM_NOTES = {
     "common": "Cells of one seed share their random numbers: to fit across cells, resample seeds.",
     "independent": "Every cell has its own random numbers.",
 }
-POINT_AXES = AXES[:-1]  # a point is a cell with its seeds pooled
 
 
 def hidden_axes(sweep: Sweep) -> tuple[str, ...]:

@@ -9,7 +9,6 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import psutil
 
@@ -17,7 +16,7 @@ from memwalk.errors import MemwalkError
 from memwalk.files import write_whole
 from memwalk.pipeline.state import State
 from memwalk.shipped import SNAKEFILE
-from memwalk.signals import on_stop
+from memwalk.signals import noting_stops
 
 FAILURE_FILE = "MEMWALK_FAILURE_FILE"
 INTERRUPTED = "Interrupted. Every finished cell is stored: run the same command to go on."
@@ -83,14 +82,8 @@ def run_workflow(state: State) -> None:
         environment[FAILURE_FILE] = str(scratch / "failure")
         if not os.access(os.path.expanduser("~"), os.W_OK):  # Snakemake cannot start without a cache
             environment.setdefault("XDG_CACHE_HOME", str(scratch / "cache"))
-        stops: list[int] = []
         stopping: set[psutil.Process] = set()
-
-        def stop(number: int, frame: Any) -> None:
-            stops.append(number)
-
-        before = on_stop(stop)
-        try:
+        with noting_stops() as stops:
             with (scratch / "log").open("w") as log, _compiling(state, scratch):
                 snakemake = psutil.Popen(command, env=environment, stdout=sys.stderr, stderr=log)
                 while snakemake.poll() is None:
@@ -102,9 +95,6 @@ def run_workflow(state: State) -> None:
             deadline = time.monotonic() + 30
             while any(map(_is_step, stopping)) and time.monotonic() < deadline:
                 time.sleep(0.1)
-        finally:
-            for number, handler in before.items():
-                signal.signal(number, handler)
         if stops:
             raise KeyboardInterrupt
         if snakemake.returncode:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from memwalk import __version__
-from memwalk.cells import AXES
+from memwalk.cells import POINT_AXES
 from memwalk.cluster.forks import start_fork_server
 from memwalk.console import progress, say
 from memwalk.errors import MemwalkError
@@ -117,7 +117,7 @@ def aggregate(request: Request, index: int, *, partial: bool = False) -> None:
             return
         from memwalk.dataset.aggregate import write_dataset
 
-        table = write_dataset(found, scratch / "new").to_dataframe(AXES[:-1])
+        table = write_dataset(found, scratch / "new").to_dataframe(POINT_AXES)
         table.to_csv(scratch / "summary.csv")
         outputs.provenance.unlink(missing_ok=True)
         replace_folder(scratch / "new", outputs.dataset)

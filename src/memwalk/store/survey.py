@@ -13,7 +13,15 @@ from numpy.typing import NDArray
 from memwalk.cells import Cell, Recipe, axes_of
 from memwalk.config import Sweep
 from memwalk.files import write_whole
-from memwalk.store.format import FORMAT_VERSION, SUFFIX, DamagedPartError, check_format, may_hold, read_header
+from memwalk.store.format import (
+    FORMAT_VERSION,
+    SUFFIX,
+    DamagedPartError,
+    Header,
+    check_format,
+    may_hold,
+    read_header,
+)
 
 _MARKER = "store.json"
 
@@ -24,6 +32,19 @@ def list_parts(store: Path) -> list[Path]:
         check_format(json.loads((store / _MARKER).read_text())["format"], store)
     # Not dot files: macOS leaves a ._ twin beside each file that it copies.
     return sorted(store.glob(f"[!.]*{SUFFIX}"))
+
+
+def read_all(store: Path, recipe: Recipe | None = None) -> Iterator[Header | DamagedPartError]:
+    """Check each part; given a recipe, only those whose name does not rule it out."""
+    for path in list_parts(store):
+        if recipe and not may_hold(path, recipe):
+            continue
+        try:
+            yield read_header(path)
+        except DamagedPartError as damage:
+            yield damage
+        except FileNotFoundError:  # pruned or set aside since the listing
+            continue
 
 
 def mark_format(store: Path) -> None:
@@ -78,15 +99,9 @@ def survey(store: Path, sweep: Sweep) -> Survey:
     """Find each cell of the sweep in a part whose checksum holds. A cell that is stored twice counts once."""
     recipe, places = Recipe.of(sweep), Places(sweep)
     found = Survey(sweep, places, np.full(places.shape, -1, np.int32), np.zeros(places.shape, np.int32))
-    for path in list_parts(store):
-        if not may_hold(path, recipe):
-            continue
-        try:
-            header = read_header(path)
-        except DamagedPartError as damage:
-            found.damaged.append(damage)
-            continue
-        except FileNotFoundError:  # pruned or set aside since the listing
+    for header in read_all(store, recipe):
+        if isinstance(header, DamagedPartError):
+            found.damaged.append(header)
             continue
         if header.recipe != recipe:
             continue
@@ -94,6 +109,6 @@ def survey(store: Path, sweep: Sweep) -> Survey:
         new = found.part.flat[flat] < 0
         if new.any():
             found.part.flat[flat[new]], found.row.flat[flat[new]] = len(found.paths), rows[new]
-            found.paths.append(path)
+            found.paths.append(header.path)
             found.provenance.append(header.provenance | {"share": new.sum() / len(header.cells)})
     return found

@@ -12,19 +12,9 @@ from memwalk.cells import Recipe, describe
 from memwalk.config import Sweep
 from memwalk.errors import MemwalkError
 from memwalk.files import TEMPORARY, locked, writing_to
-from memwalk.store.format import DamagedPartError, Header, read_header, store_in
-from memwalk.store.survey import Places, list_parts
+from memwalk.store.format import DamagedPartError, Header, store_in
+from memwalk.store.survey import Places, read_all
 from memwalk.units import count
-
-
-def read_all(store: Path) -> Iterator[Header | DamagedPartError]:
-    for path in list_parts(store):
-        try:
-            yield read_header(path)
-        except DamagedPartError as damage:
-            yield damage
-        except FileNotFoundError:
-            continue
 
 
 def set_aside(damage: DamagedPartError) -> str:
