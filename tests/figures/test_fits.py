@@ -35,6 +35,44 @@ def test_a_missing_seed_is_left_out(sweep):
         np.testing.assert_allclose(got, expected)
 
 
+def noisy_profiles(frame, seeds):
+    """Profiles with r = ½ in the mean, whose site 1 scatters a little from seed to seed."""
+    empty = frame(q=[0.1, 0.2], seed=range(seeds))
+    noise = xr.DataArray(np.random.default_rng(2).normal(0, 0.002, (2, seeds)), dims=("q", "seed"))
+    return empty.assign(occupation=0.5 ** abs(empty.bin) / 3 + noise * (empty.bin == 1))
+
+
+def length_error(profiles):
+    """From the scatter of the lengths of single seeds."""
+    each = [fits.localization_length(profiles.sel(seed=[seed])).xi.item() for seed in profiles.seed.values]
+    return np.std(each, ddof=1) / np.sqrt(len(each))
+
+
+# An error from 1,000 resamples is itself uncertain by 1/√2000 of it, and a little more where few seeds are left.
+@pytest.mark.parametrize(("seeds", "kept"), [(2, 2), (3, 3), (20, 20), (20, 2), (20, 5)])
+def test_a_bootstrap_error_is_the_standard_error_of_the_seeds_that_a_point_has(frame, seeds, kept):
+    whole = noisy_profiles(frame, seeds)
+    fit = fits.localization_length(whole.where(whole.seed < kept)).sel(q=0.1)
+    left = whole.sel(q=0.1, seed=slice(kept - 1))
+    assert fit.xi.item() == pytest.approx(fits.localization_length(left).xi.item(), rel=1e-12)
+    assert fit.xi_err.item() == pytest.approx(length_error(left), rel=4 / 2000**0.5)
+
+
+@pytest.mark.parametrize("kept", [0, 1, 2])
+def test_a_point_with_few_seeds_leaves_the_others_alone(frame, kept):
+    whole = noisy_profiles(frame, 20)
+    fit = fits.localization_length(whole.where((whole.q == 0.1) | (whole.seed < kept)))
+    xr.testing.assert_allclose(fit.sel(q=0.1), fits.localization_length(whole).sel(q=0.1), rtol=1e-12)
+    assert [np.isfinite(fit[name].sel(q=0.2).item()) for name in ("xi", "xi_err")] == [kept > 0, kept > 1]
+
+
+def test_a_far_point_with_few_seeds_leaves_the_threshold_alone(frame):
+    shifts = xr.DataArray(np.random.default_rng(1).normal(0.2, 0.01, 20), dims="seed")
+    whole = with_threshold(frame(q=Q, seed=range(20)), shifts)
+    holed = whole.where((whole.q < 0.3) | (whole.seed < 2))
+    assert fits.threshold(holed).q_c_err.item() == pytest.approx(fits.threshold(whole).q_c_err.item())
+
+
 def test_threshold_is_recovered_between_grid_points(frame):
     fit = fits.threshold(with_threshold(frame(q=Q), 0.2137))
     assert fit.q_c.item() == pytest.approx(0.2137, abs=1e-6)

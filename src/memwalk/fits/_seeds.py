@@ -28,21 +28,19 @@ def pool_seeds(dataset: xr.Dataset, name: str) -> tuple[xr.DataArray, xr.DataArr
 def bootstrap(values: xr.DataArray, statistic: Callable[[xr.DataArray], xr.Dataset]) -> xr.Dataset:
     """A statistic of the mean over seeds, with `<name>_err` from drawing whole seeds with replacement.
 
-    That keeps the correlations between cells and between times. One seed gives no error.
+    That keeps the correlations between cells and between times. A draw weighs each seed's deviation from the mean,
+    over √(n(n − 1)) for the n seeds that this element has. So every mean scatters by its own standard error,
+    whichever seeds it or the others lack. One seed gives no error.
     """
     values = _with_seeds(values)
-    seeds = values.sizes["seed"]
+    seeds, n = values.sizes["seed"], values.count("seed")
     draws = np.random.default_rng(0).multinomial(seeds, np.full(seeds, 1 / seeds), _RESAMPLES)
-    weights = xr.DataArray(np.vstack([np.ones(seeds), draws]), dims=("sample", "seed"))
-    present = xr.dot(weights, values.notnull(), dim="seed")
-    samples = statistic(xr.dot(weights, values.fillna(0), dim="seed") / present.where(present > 0))
-
-    fewest = values.count("seed").min().item()
-    bessel = fewest / (fewest - 1) if fewest > 1 else np.nan
-    result = samples.isel(sample=0)
-    for name, drawn in samples.isel(sample=slice(1, None)).items():
+    mean = values.sum("seed") / n.where(n > 0)
+    shifts = xr.dot(xr.DataArray(draws, dims=("sample", "seed")), (values - mean).fillna(0), dim="seed")
+    result = statistic(mean)
+    for name, drawn in statistic(mean + shifts / (n * (n - 1)).where(n > 1) ** 0.5).items():
         valid = drawn.count("sample")
         valid = valid.where((valid >= (1 - _MOST_FAILURES) * _RESAMPLES) & result[name].notnull())
         variance = ((drawn - drawn.sum("sample") / valid) ** 2).sum("sample") / valid
-        result[f"{name}_err"] = (bessel * variance) ** 0.5
+        result[f"{name}_err"] = variance**0.5
     return result
