@@ -1,24 +1,34 @@
-# config → missing cells → Dask → kernel → Zarr parts → sweep.zarr → theory → report
+# simulate → cells.json → aggregate → publish → sweep.zarr → summary.csv, figures, report.html
 #
-#     snakemake --cores 2 [--configfile SWEEP] [--config out=DIR site=FILE]
+#     snakemake --cores 2 [--configfile SWEEP] [--config out=DIR name=NAME site=FILE]
 
 from snakemake.utils import min_version
 
 min_version("9.14")
 
-from memwalk.pipeline.rules import start
 
-RUN = start(workflow, config)
-
-
-include: "workflow/rules/sweep.smk"
+include: "workflow/rules/common.smk"
+include: "workflow/rules/simulate.smk"
+include: "workflow/rules/results.smk"
+include: "workflow/rules/paper.smk"
 
 
 rule all:
     default_target: True
     input:
-        RUN.targets(),
+        dataset=RUN.file("sweep.zarr"),
+        summary=RUN.file("summary.csv"),
+        report=RUN.file("report.html"),
+        figures=RUN.figures(),
+
+
+onstart:
+    RUN.start()
 
 
 onsuccess:
-    RUN.conclude()
+    RUN.finish()
+
+
+onerror:
+    RUN.recover()

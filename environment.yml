@@ -19,7 +19,6 @@ dependencies:
   - pandas>=2.2
   - psutil>=6
   - pydantic>=2.11
-  - rich>=13
   - ruamel.yaml>=0.18
   - scipy>=1.15
   - snakemake-minimal>=9.14

@@ -1,9 +1,10 @@
 import os
+import shutil
 from contextlib import contextmanager
 
 import pytest
 
-from running import LONG, MEMWALK, background, memwalk, open_sweep, wait_until, write
+from running import LONG, MEMWALK, SMALL, background, memwalk, open_sweep, wait_until, write
 
 # The tests run side by side on few cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -48,15 +49,31 @@ def address(dask_cluster):
 
 @pytest.fixture
 def build(address, tmp_path):
-    """Run the simulate and aggregate steps in this process, on a shared cluster, and open the dataset."""
+    """Simulate on a shared cluster, make the dataset in this process, and open it."""
     from memwalk.pipeline import steps
-    from memwalk.pipeline.request import make_request, read_site, read_sweep
+    from memwalk.pipeline.products import holding
+    from memwalk.pipeline.request import Request, read_site, read_sweep
+    from memwalk.pipeline.simulating import simulate
+    from memwalk.pipeline.state import State
 
     def run(config, name="sweep", out=tmp_path / "results", cores=1, memory=None):
-        sweep = read_sweep(write(tmp_path / f"{name}.yaml", config))
-        request = make_request([sweep], out, read_site(None, address, memory))
-        steps.simulate(request, cores)
-        steps.aggregate(request, 0)
+        results = read_sweep(write(tmp_path / f"{name}.yaml", config), out)
+        (found,) = simulate(State(Request([results], out, read_site(None, address, memory), cores))).surveys
+        with holding(results.folder):
+            steps.make("dataset", results, found, cores)
         return open_sweep(out / name)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def _finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("finished")
+    memwalk("run", write(folder / "s.yaml", SMALL), cwd=folder)
+    return folder
+
+
+@pytest.fixture
+def finished(_finished, tmp_path):
+    """A folder with s.yaml, which is SMALL, and its results."""
+    return shutil.copytree(_finished, tmp_path / "finished")

@@ -12,8 +12,9 @@ from pathlib import Path
 import psutil
 import xarray as xr
 
-from memwalk.store.format import Header
-from memwalk.store.survey import read_all
+from memwalk.model.cells import from_columns
+from memwalk.store.format import Part
+from memwalk.store.survey import list_parts, read_all
 
 ROOT = Path(__file__).parents[1]
 MEMWALK = [sys.executable, "-m", "memwalk"]
@@ -55,6 +56,12 @@ def memwalk(*arguments, ok=True, **options):
     done = call(*MEMWALK, *arguments, ok=ok, **options)
     assert "Traceback" not in done.stdout, done.stdout
     return done.stdout
+
+
+def snakemake(*arguments, cwd, ok=True, **options):
+    """The shipped workflow on s.yaml."""
+    command = [*SNAKEMAKE, "-s", ROOT / "Snakefile", "--configfile", "s.yaml", "--cores", 1, *arguments]
+    return call(*command, ok=ok, cwd=cwd, **options).stdout
 
 
 class Background(psutil.Popen):
@@ -124,8 +131,14 @@ def parts(out):
 
 def stored_cells(out):
     """How often each cell is in the store."""
-    headers = [header for header in read_all(out / "cells") if isinstance(header, Header)]
-    return Counter((header.recipe, cell) for header in headers for cell in header.cells)
+    whole = [part for part in read_all(list_parts(out / "cells")) if isinstance(part, Part)]
+    return Counter((part.recipe, cell) for part in whole for cell in from_columns(part.columns))
+
+
+def dates(folder):
+    return {
+        str(path.relative_to(folder)): path.stat().st_mtime_ns for path in folder.rglob("*") if path.is_file()
+    }
 
 
 def assert_recovered(out, name, expected, parts_before):

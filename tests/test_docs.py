@@ -97,7 +97,7 @@ def test_yaml_snippets_and_links(page, tmp_path):
 
 
 def test_the_module_snippet(tmp_path):
-    (snippet,) = blocks(ROOT / "docs/clusters.md", "snakemake")
+    (snippet,) = blocks(ROOT / "docs/workflow.md", "snakemake")
     (tmp_path / "Snakefile").write_text(snippet)
     write(tmp_path / "sweep.yaml", SMALL)
     assert "walk_simulate" in call(sys.executable, "-m", "snakemake", "--dry-run", cwd=tmp_path).stdout

@@ -1,8 +1,10 @@
 # snakemake --workflow-profile profiles/slurm --configfile SWEEP
-# Each rule is one job, and `simulate` runs its workers inside its own. See docs/clusters.md.
+# `simulate`, `aggregate` and `report` are one job each, with their workers inside it. See docs/clusters.md.
 executor: slurm
+nolock: true # see profiles/default
+rerun-incomplete: true
 jobs: 4
-cores: 16 # the workers of `simulate`
+cores: 16 # the workers of `simulate` and `aggregate`
 slurm-status-command: squeue # needs no accounting database
 default-resources:
   runtime: 60 # minutes

@@ -1,20 +1,24 @@
 """`memwalk.simulate`: a sweep in this process."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from memwalk.cells import AXES, POINT_AXES, Recipe
 from memwalk.cluster.site import Site
-from memwalk.compute import run_batch, stack
 from memwalk.config import sweep_from_mapping
-from memwalk.dataset.frame import empty_dataset, shown
-from memwalk.dataset.moments import Moments
-from memwalk.dataset.variables import evaluate, recorded
-from memwalk.plan import check_memory, form_batches
+from memwalk.dataset.build import Indices, Source, build
+from memwalk.model.cells import to_columns
+from memwalk.store.format import Sums
 from memwalk.store.survey import Places
+from memwalk.tasks.compute import run_batch, stack
+from memwalk.tasks.plan import check_memory, form_batches
+
+
+def _rows(sums: Sums, rows: Indices) -> Sums:
+    return {name: values[rows] for name, values in sums.items()}
 
 
 def simulate(
@@ -31,30 +35,33 @@ def simulate(
     streams: Literal["common", "independent"] = "common",
     map_times: ArrayLike = (),
     map_radius: int = 24,
+    theory: bool = False,
+    tolerance: Mapping[str, float] | None = None,
 ) -> xr.Dataset:
     """Simulate a grid of cells on one thread, and store nothing.
 
     The arguments are the keys of a config file (docs/config.md); each axis is a number or a list. The result has
-    the simulated variables of `sweep.zarr`, bit for bit, without theory or verdict. Raises ValueError, before
-    any work, for a value out of range.
+    the simulated variables of `sweep.zarr`, bit for bit; with `theory=True` it has the theory and the verdicts
+    too. Raises ValueError, before any work, for a value out of range.
     """
-    grid = {"q": q, "gamma": gamma, "mu": mu, "d": d, "seed": seed}
-    record = {"map_times": map_times, "map_radius": map_radius}
-    rest = {"t_max": t_max, "walkers": walkers, "x0": x0, "tau": tau, "streams": streams}
-    sweep = sweep_from_mapping({"grid": grid, "record": record, **rest}, "simulate")
+    settings: dict[str, Any] = dict(locals())
+    record = {name: settings.pop(name) for name in ("map_times", "map_radius")}
+    del settings["theory"]
+    sweep = sweep_from_mapping(settings | {"record": record}, "simulate")
 
-    recipe, places = Recipe.of(sweep), Places(sweep)
-    memory = Site().memory_per_worker(cores=1)
-    batches = form_batches(recipe, places.cells(np.ones(places.shape, bool)), memory)
+    places, memory = Places(sweep), Site().memory_per_worker(cores=1)
+    batches = form_batches(sweep.recipe, places.cells(np.ones(places.shape, bool)), memory)
     check_memory(batches, memory)
     sums = stack((run_batch(batch, range(sweep.walkers)) for batch in batches), sweep.n_cells)
-    order = np.argsort(places.find([cell for batch in batches for cell in batch.cells])[1]).reshape(
-        places.shape
-    )
-    sums = {name: values[order] for name, values in sums.items()}
-    moments = Moments(recipe.schedule, sums, np.full(places.shape, float(sweep.walkers)))
+    found = places.find(to_columns(cell for batch in batches for cell in batch.cells))
+    row = np.argsort(found).astype(np.int32).reshape(places.shape)
 
-    frame = empty_dataset(sweep)
-    data = evaluate(recorded(recipe.schedule, pooled=True), moments.pooled(), POINT_AXES, frame)
-    data |= evaluate(recorded(recipe.schedule, pooled=False), moments, AXES, frame)
-    return frame.assign(shown(sweep, data))
+    large: dict[str, xr.Variable] = {}
+
+    def create(name: str, blank: xr.Variable) -> Any:
+        large[name] = blank.copy(data=np.empty(blank.shape))
+        return large[name].data
+
+    return build(sweep, Source(np.zeros_like(row), row, lambda _: sums, _rows), create, judged=theory).assign(
+        large
+    )

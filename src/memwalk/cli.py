@@ -4,16 +4,23 @@ import json
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from memwalk import __version__
 from memwalk.errors import ConfigError, MemwalkError
+from memwalk.process import INTERRUPTED, take_over
+
+if TYPE_CHECKING:
+    from memwalk.pipeline.state import State
 
 _PATH = click.Path(path_type=Path)
 _config = click.argument("config", type=_PATH)
 _out = click.option("--out", type=_PATH, default="results", show_default=True, help="The results folder.")
+_name = click.option("--name", help="The sweep's own folder in it.  [default: the config's name]")
+_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+_cores = click.option("--cores", type=click.IntRange(min=1), help="Local workers.  [default: all cores]")
 _set = click.option(
     "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a setting, as in 'q=[0.1,0.2]'."
 )
@@ -29,7 +36,7 @@ def _options(*options: Callable[..., Any]) -> Callable[..., Any]:
 
 
 _where = _options(
-    click.option("--cores", type=click.IntRange(min=1), help="Local workers.  [default: all cores]"),
+    _cores,
     click.option("--memory", metavar="SIZE", help="The most memory for one worker, as in 4GB."),
     click.option("--site", type=_PATH, help="A file that says where to run, such as on Slurm."),
 )
@@ -42,14 +49,13 @@ _how = _options(
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
+        take_over()
         try:
             return super().invoke(ctx)
         except MemwalkError as error:
             click.echo(f"Error: {error}", err=True)
             ctx.exit(2 if isinstance(error, ConfigError) else 1)
         except KeyboardInterrupt:
-            from memwalk.pipeline.launch import INTERRUPTED
-
             click.echo(f"\n{INTERRUPTED}", err=True)
             ctx.exit(130)
 
@@ -61,40 +67,43 @@ def main() -> None:
 
 
 def _state(
-    configs: Sequence[Path],
+    config: Path | None,
     out: Path,
     overrides: Sequence[str],
+    name: str | None = None,
     cores: int | None = None,
     memory: str | None = None,
     site: Path | None = None,
     address: str | None = None,
-    paper: bool = False,
-) -> Any:
+) -> "State":
+    """Of one sweep, or without a config of the paper's."""
     from memwalk.cluster.site import available_cores
-    from memwalk.pipeline.request import make_request, read_site, read_sweep
+    from memwalk.pipeline.request import Request, paper_sweeps, read_site, read_sweep
     from memwalk.pipeline.state import State
 
-    sweeps = [read_sweep(config, overrides) for config in configs]
-    request = make_request(sweeps, out, read_site(site, address, memory), paper=paper)
-    return State(request, cores or available_cores())
+    out = out.absolute()
+    sweeps = [read_sweep(config, out, name, overrides)] if config else paper_sweeps(out, overrides)
+    return State(
+        Request(sweeps, out, read_site(site, address, memory), cores or available_cores(), not config)
+    )
 
 
-def _run(configs: Sequence[Path], submit: bool, dry_run: bool, **settings: Any) -> None:
-    from memwalk.pipeline import launch, outputs, submission
+def _run(config: Path | None, submit: bool, dry_run: bool, **settings: Any) -> None:
+    from memwalk.pipeline import direct, submission
 
-    state = _state(configs, **settings)
+    state = _state(config, **settings)
+    if not dry_run and not (submit and state.fault()):
+        direct.run(state)
+        return
     state.check()
-    request, cost = state.request, state.describe()
     arguments = [argument for argument in sys.argv[1:] if argument not in ("--submit", "--dry-run", "-n")]
     if dry_run:
-        click.echo("\n\n".join([cost, *submission.scripts(request, arguments if submit else None)]))
-    elif state.is_complete():
-        click.echo(f"{cost}\n{outputs.conclusion(request)}")
-    elif submit:
-        click.echo(f"{cost}\n{submission.submit_driver(request, arguments)}")
+        lines = submission.scripts(state.request, arguments if submit else None)
     else:
-        launch.run_workflow(state)
-        click.echo(outputs.conclusion(request))
+        lines = [submission.submit_driver(state.request, arguments)]
+    for results in state.request.sweeps:
+        results.announce()
+    click.echo(("\n\n" if dry_run else "\n").join([state.describe(), *lines]))
 
 
 @main.command()
@@ -111,60 +120,71 @@ def init(config: Path) -> None:
 
 
 @main.command()
-@_options(_config, _out, _set, _where, _how)
+@_options(_config, _out, _name, _set, _where, _how)
 def run(config: Path, **settings: Any) -> None:
     """Compute the missing cells of a sweep, and write its results."""
-    _run([config], **settings)
+    _run(config, **settings)
 
 
 @main.command()
 @_options(_out, _set, _where, _how)
 def paper(**settings: Any) -> None:
     """Reproduce the figures of arXiv:1708.05614."""
-    from memwalk.shipped import paper_configs
-
-    _run(paper_configs(), paper=True, **settings)
+    _run(None, **settings)
 
 
 @main.command()
-@_options(_config, _out, _set, _where)
-@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@_options(_config, _out, _name, _set, _where, _json)
 def status(config: Path, as_json: bool, **settings: Any) -> None:
     """Count done and missing cells, and estimate what is left."""
-    state = _state([config], **settings)
+    state = _state(config, **settings)
     for damage in state.damaged:
         click.echo(f"Warning: {damage}. Its cells count as missing.", err=True)
-    click.echo(json.dumps(state.status(), indent=2) if as_json else state.describe())
+    status, fault = state.status(), state.fault()
+    stale = f" The results are not up to date: {fault}." if fault and not status["missing"] else ""
+    click.echo(
+        json.dumps(status | {"up_to_date": not fault}, indent=2) if as_json else state.describe() + stale
+    )
 
 
 @main.command()
-@_options(_config, _out, _set)
+@_options(_config, _out, _name, _set, _cores)
 def aggregate(config: Path, **settings: Any) -> None:
     """Write the results from the cells so far; the rest are NaN."""
-    from memwalk.pipeline import outputs, steps
+    from memwalk.pipeline import direct
 
-    request = _state([config], **settings).request
-    steps.aggregate(request, 0, partial=True)
-    steps.report(request, 0)
-    click.echo(outputs.conclusion(request))
+    direct.aggregate(_state(config, **settings))
+
+
+@main.command(name="list")
+@_options(_out, _json)
+def list_store(out: Path, as_json: bool) -> None:
+    """Say what a store holds."""
+    from memwalk.pipeline import upkeep
+
+    found = upkeep.contents(out)
+    click.echo(json.dumps(found, indent=2) if as_json else upkeep.describe_contents(found))
 
 
 @main.command()
 @_out
 def verify(out: Path) -> None:
-    """Check every part of a store against its checksum."""
-    from memwalk.store.upkeep import verify_store
+    """Check the store and the results against their checksums."""
+    from memwalk.pipeline import upkeep
 
-    click.echo(verify_store(out))
+    upkeep.verify(out, click.echo)
 
 
 @main.command()
 @click.argument("configs", nargs=-1, required=True, type=_PATH)
 @_options(_out, _set)
 @click.option("--delete", is_flag=True, help="Remove the cells, for good.")
-def prune(configs: Sequence[Path], out: Path, overrides: Sequence[str], delete: bool) -> None:
-    """List, or remove, the cells that none of CONFIGS uses."""
+@click.option(
+    "--ignore-results", is_flag=True, help="Do not spare the cells behind other results in the folder."
+)
+def prune(configs: Sequence[Path], out: Path, overrides: Sequence[str], **flags: bool) -> None:
+    """List, or remove, the cells that neither CONFIGS nor any results use."""
     from memwalk.config import load_sweep
-    from memwalk.store.upkeep import prune_store
+    from memwalk.pipeline import upkeep
 
-    prune_store(out, [load_sweep(config, overrides) for config in configs], click.echo, delete=delete)
+    upkeep.prune(out, [load_sweep(config, overrides) for config in configs], click.echo, **flags)

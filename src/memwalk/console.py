@@ -1,30 +1,31 @@
 """What the user sees while a sweep runs."""
 
+import shutil
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import Any
+from contextlib import suppress
 
 from memwalk.units import format_seconds
 
 _TRUSTED_SECONDS = 20
+_BAR = 24  # characters
 
 
-def say(line: str) -> None:
+def say(line: str, end: str = "\n") -> None:
     with suppress(OSError):  # a closed terminal must not cost the run
-        print(line, flush=True)
+        print(line, end=end, flush=True)
 
 
 class Progress:
-    """Cells done and time left: a bar on a terminal, a line now and then elsewhere."""
+    """Cells done and time left: a bar on a terminal or in a notebook, a line now and then elsewhere."""
 
-    def __init__(self, cells: int, seconds: float, bar: Any) -> None:
-        self.cells, self.seconds, self._bar = cells, seconds, bar
+    def __init__(self, cells: int, seconds: float) -> None:
+        self.cells, self.seconds = cells, seconds
         self.cells_done, self.seconds_done, self.seconds_under_way = 0, 0.0, 0.0
         self._start = self._last_line = self._last_look = time.monotonic()
         self._worker_seconds = 0.0
         self._last_note = ""
+        self._has_bar = sys.stdout.isatty() or "ipykernel" in type(sys.stdout).__module__
 
     @property
     def seconds_left(self) -> float:
@@ -48,23 +49,13 @@ class Progress:
             slowness = (self._worker_seconds + trust) / (done + trust)
             text += f", {format_seconds((self.seconds - done) * slowness / workers)} left"
         text += f", took {format_seconds(now - self._start)}" if last else f"; {note}"
-        if self._bar:
-            self._bar.update(self._bar.task_ids[0], completed=done, description=text)
-            return
+        share = done / self.seconds
         pause = 1 if note != self._last_note else min(max((now - self._start) / 10, 5), 300)
-        if last or now - self._last_line >= pause:
-            say(f"[{done / self.seconds:4.0%}] {text}")
-            self._last_line, self._last_note = now, note
-
-
-@contextmanager
-def progress(cells: int, seconds: float) -> Iterator[Progress]:
-    if not sys.stdout.isatty():
-        yield Progress(cells, seconds, None)
-        return
-    from rich import progress as rich
-
-    columns = rich.BarColumn(), rich.TaskProgressColumn(), rich.TextColumn("{task.description}", markup=False)
-    with rich.Progress(*columns, refresh_per_second=4) as bar:
-        bar.add_task("starting workers", total=seconds)
-        yield Progress(cells, seconds, bar)
+        if not last and now - self._last_line < (0.2 if self._has_bar else pause):
+            return
+        self._last_line, self._last_note = now, note
+        if not self._has_bar:
+            say(f"[{share:4.0%}] {text}")
+            return
+        width, bar = shutil.get_terminal_size((120, 1)).columns - 1, "━" * round(_BAR * share)
+        say(f"\r{bar:·<{_BAR}} {share:4.0%} {text}".ljust(width)[:width], "\n" * last)

@@ -57,11 +57,11 @@ def write_whole(path: Path, content: bytes) -> None:
 
 
 @contextmanager
-def locked(folder: Path, say: Callable[[str], None]) -> Iterator[None]:
+def locked(folder: Path, say: Callable[[str], None], name: str = ".lock") -> Iterator[None]:
     """Make the folder and hold it; wait, and say for whom, if another process does."""
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(folder / ".lock", os.O_RDWR | os.O_CREAT, 0o666)
+        descriptor = os.open(folder / name, os.O_RDWR | os.O_CREAT, 0o666)
     try:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -77,14 +77,3 @@ def locked(folder: Path, say: Callable[[str], None]) -> Iterator[None]:
         yield
     finally:
         os.close(descriptor)
-
-
-def replace_folder(new: Path, path: Path) -> None:
-    """Put a finished folder in the place of another, which is left beside where the new one was."""
-    for folder, _, names in os.walk(new):
-        for name in [*names, "."]:
-            sync(Path(folder, name))
-    if path.exists():
-        path.rename(temporary_in(new.parent))
-    new.rename(path)
-    sync(path.parent)

@@ -7,9 +7,8 @@ import subprocess
 import pytest
 from distributed import LocalCluster, Security
 
+from memwalk import run
 from memwalk.errors import MemwalkError
-from memwalk.pipeline import steps
-from memwalk.pipeline.request import make_request, read_site, read_sweep
 from running import LONG, MEMWALK, SMALL, background, memwalk, parts, stored_cells, wait_until, write
 
 pytestmark = pytest.mark.xdist_group("existing")
@@ -55,11 +54,11 @@ def test_a_scheduler_that_is_not_there_is_an_error(tmp_path):
 def test_a_scheduler_that_dies_is_an_error(dask_cluster, tmp_path):
     with dask_cluster() as (address, scheduler):
         command = [*MEMWALK, "run", write(tmp_path / "s.yaml", LONG), "--out", tmp_path, "--address", address]
-        with background(tmp_path / "log", *command) as run:
+        with background(tmp_path / "log", *command) as driver:
             wait_until(lambda: parts(tmp_path))
             scheduler.kill()
-            assert run.wait(120) == 1
-    assert "lost the connection to the Dask scheduler" in run.output()
+            assert driver.wait(120) == 1
+    assert "lost the connection to the Dask scheduler" in driver.output()
 
 
 def test_a_scheduler_with_tls_takes_the_credentials_of_the_site_file(tmp_path):
@@ -72,8 +71,7 @@ def test_a_scheduler_with_tls_takes_the_credentials_of_the_site_file(tmp_path):
         n_workers=1, processes=False, protocol="tls://", security=security, **options
     ) as cluster:
         site = {"address": cluster.scheduler_address, "credentials": {name: name for name in files}}
-        sweep = read_sweep(write(tmp_path / "s.yaml", SMALL))
         with pytest.raises(MemwalkError, match="cannot reach"):
-            steps.simulate(make_request([sweep], tmp_path, read_site(None, site["address"])), 1)
-        steps.simulate(make_request([sweep], tmp_path, read_site(write(tmp_path / "site.yaml", site))), 1)
+            run(SMALL, out=tmp_path, site={"address": site["address"]})
+        run(SMALL, out=tmp_path, site=write(tmp_path / "site.yaml", site), cores=1)
     assert len(stored_cells(tmp_path)) == 4

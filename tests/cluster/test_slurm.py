@@ -87,7 +87,7 @@ def test_slurm_gives_the_local_bits_after_a_scancel_and_keeps_to_itself(out, tmp
         wait_until(lambda: parts(out))
         (job,) = jobs("RUNNING")
         servers = [psutil.Process(int(path.read_text())) for path in daemons.glob("slurm*.pid")]
-        addresses = listening([*run.family(), *processes_of(job, daemons), *servers])
+        addresses = listening([run, *run.family(), *processes_of(job, daemons), *servers])
         keys = {
             path: stat.S_IMODE(path.stat().st_mode)
             for path in [*out.glob("cells/.tls-*"), *out.glob("cells/.tls-*/*")]

@@ -15,8 +15,8 @@ import memwalk
 from memwalk.config import load_sweep
 from memwalk.fits import pool_seeds
 from memwalk.paper import write_paper
-from memwalk.report import write_report
 from memwalk.report.page import measured
+from memwalk.report.sweep import write_report
 from memwalk.report.verdicts import point_table, verdict_counts
 from memwalk.shipped import paper_configs
 

@@ -1,42 +1,65 @@
 """A cell's bits depend on the cell alone: not on its lane, its batch, its memory or the CPU."""
 
 import hashlib
+import json
 import os
 import platform
 import subprocess
 import sys
+from collections import defaultdict
+from itertools import product
 
 import numpy as np
 import pytest
 import xarray as xr
 
 from memwalk import simulate
+from memwalk.config import sweep_from_mapping
+from memwalk.model.parameters import Cell
+from memwalk.tasks.compute import run_batch
+from memwalk.tasks.plan import form_batches
 from memwalk_kernels import KERNEL_VERSION, batch, layout
 from memwalk_kernels.schedule import Schedule
 
-# If these change, so has what a cell means: raise KERNEL_VERSION and add a line. Never edit one.
-GOLDEN = {1: "3d7ecdf4df66a6222a362350"}
+# If one of these changes, so has what a cell means: raise KERNEL_VERSION and add an entry. Never edit a hash.
+# A new recorder only adds its own.
+GOLDEN = {
+    1: {
+        "distance": "f4c339819875caff",
+        "found": "aece91b45e7cbe8e",
+        "occupation": "667250722278452e",
+        "octaves": "39e81b7af151059a",
+        "on_trap": "17344eaa6e960f33",
+        "square_displacement": "87438b34f427a44b",
+        "visits_if_on_trap": "12735ad781df0d9e",
+        "visits_trap": "403c1c162e791392",
+        "visits_x0": "b6a158f20b70f31c",
+        "window": "7604d3d375e1a74b",
+        "map": "15215a5a34c816ff",
+    }
+}
 
 
 def fingerprint():
-    checksum = hashlib.sha256()
-    for grid in (
+    checksums = defaultdict(hashlib.sha256)
+    for settings in (
         {"q": np.linspace(0.1, 0.9, 17), "mu": 2, "d": 1},
         {"q": np.linspace(0.1, 0.9, 9), "mu": [0.5, 1.3], "d": 1},
-        {
-            "q": 0.3,
-            "mu": 0.1,
-            "d": 3,
-            "x0": [1, 0, -1],
-            "tau": 0.3,
-            "streams": "independent",
-            "map_times": [9],
-        },
+        {"q": 0.3, "mu": 0.1, "d": 3, "x0": [1, 0, -1], "tau": 0.3, "streams": "independent"}
+        | {"record": {"map_times": [9]}},
     ):
-        ds = simulate(**grid, gamma=0.7, seed=2**62 + 1, t_max=5000, walkers=20)
-        for name in sorted(ds.data_vars):
-            checksum.update(np.nan_to_num(ds[name].values, nan=-1).tobytes())
-    return checksum.hexdigest()[:24]
+        sweep = sweep_from_mapping(
+            settings | {"gamma": 0.7, "seed": 2**62 + 1, "t_max": 5000, "walkers": 20}, ""
+        )
+        tallies = {}
+        for lanes in form_batches(sweep.recipe, map(Cell._make, product(*sweep.axes.values())), 10**9):
+            for name, tally in run_batch(lanes, range(20)).items():
+                tallies |= {
+                    (name, cell): sums for cell, sums in zip(lanes.cells, tally.by_cell(), strict=True)
+                }
+        for name, cell in sorted(tallies):
+            checksums[name].update(tallies[name, cell].tobytes())
+    return {name: checksum.hexdigest()[:16] for name, checksum in checksums.items()}
 
 
 def test_bits_change_only_with_the_kernel_version():
@@ -51,7 +74,7 @@ def test_other_instruction_sets_give_the_same_bits(cpu, features):
     done = subprocess.run(
         [sys.executable, __file__], env=environment, capture_output=True, text=True, check=True
     )
-    assert done.stdout.split() == [cpu, GOLDEN[KERNEL_VERSION]]
+    assert json.loads(done.stdout) == [cpu, GOLDEN[KERNEL_VERSION]]
 
 
 @pytest.mark.parametrize("streams", ["common", "independent"])
@@ -88,4 +111,4 @@ def test_levy_coordinates_are_wide_wherever_wrapping_could_show():
 if __name__ == "__main__":
     from numba.core.registry import cpu_target
 
-    print(cpu_target.target_context.codegen().magic_tuple()[1], fingerprint())
+    print(json.dumps([cpu_target.target_context.codegen().magic_tuple()[1], fingerprint()]))

@@ -48,7 +48,7 @@ def at_a_random_moment(out, seed, stored=0):
 def test_a_run_outlives_its_workers_and_listens_on_loopback_only(command, tmp_path, undisturbed):
     with background(tmp_path / "log", *command) as run:
         at_a_random_moment(tmp_path, 1)
-        addresses = listening(run.family())
+        addresses = listening([run, *run.family()])
         run.workers()[0].kill()
         before = parts(tmp_path)
         assert run.wait(300) == 0, run.output()
@@ -65,7 +65,7 @@ def test_killing_the_whole_group_again_and_again(command, tmp_path, undisturbed)
             if seed:
                 at_a_random_moment(tmp_path, seed, len(before))
             else:
-                wait_until(lambda: list(tmp_path.glob("long/.tmp-*/new/p0_t")))  # while it aggregates
+                wait_until(lambda: list(tmp_path.glob("long/.tmp-*/sweep.zarr/p0_t")))  # while it aggregates
             os.killpg(run.pid, signal.SIGKILL)
         before = parts(tmp_path) | before
     call(*command)
@@ -78,7 +78,7 @@ def test_killing_snakemake_alone_leaves_nothing_to_unlock(tmp_path, undisturbed)
     command = [*SNAKEMAKE, "-s", ROOT / "Snakefile", "--cores", 1, "--configfile", "long.yaml"]
     with background(tmp_path / "log", *command, cwd=tmp_path) as run:
         at_a_random_moment(tmp_path / "results", 4)
-        orphans = run.family("memwalk.pipeline")
+        orphans = run.family("simulate.py")
         run.kill()
         before = parts(tmp_path / "results")
         assert any(map(is_alive, orphans))
@@ -110,7 +110,7 @@ def test_ctrl_c_stops_everything_and_says_how_to_go_on(command, tmp_path, undist
 def test_a_second_run_waits_and_an_unfinished_sweep_can_be_aggregated(command, tmp_path, undisturbed):
     with background(tmp_path / "first.log", *command) as first:
         wait_until(lambda: parts(tmp_path))
-        paused = first.family()
+        paused = [first, *first.family()]
         for process in paused:
             process.suspend()
         with background(tmp_path / "second.log", *command) as second:
@@ -134,14 +134,14 @@ def test_a_second_run_waits_and_an_unfinished_sweep_can_be_aggregated(command, t
 def test_a_task_that_keeps_failing_is_named_and_the_rest_is_stored(tmp_path, failure, cause, build):
     (tmp_path / "sabotage.py").write_text(f"""
 import os
-from memwalk import compute
+from memwalk.tasks import compute
 def run_batch(batch, walkers, right=compute.run_batch):
     if batch.cells[0].seed == 0:
         {failure}
     return right(batch, walkers)
 compute.run_batch = run_batch
 """)
-    config = changed(LONG, seed=[0, 1, 2], walkers=1500)
+    config = changed(LONG, seed=[0, 1, 2], walkers=5000)
     broken = os.environ | {"DASK_DISTRIBUTED__WORKER__PRELOAD": repr([str(tmp_path / "sabotage.py")])}
     said = memwalk(
         "run", write(tmp_path / "s.yaml", config), "--cores", 1, ok=False, env=broken, cwd=tmp_path
@@ -151,6 +151,21 @@ compute.run_batch = run_batch
     assert cause in said
     assert {cell.seed for _, cell in stored_cells(tmp_path / "results")} == {1, 2}
     assert build(config).computed.all()
+
+
+def test_a_small_run_outlives_its_worker_and_leaves_none_behind(tmp_path, build):
+    config = changed(LONG, seed=[0, 1, 2])
+    command = [*MEMWALK, "run", write(tmp_path / "s.yaml", config), "--out", tmp_path, "--cores", 1]
+    with background(tmp_path / "log", *command) as run:
+        (orphan,) = wait_until(run.family)
+        run.kill()
+        wait_until(lambda: not is_alive(orphan), 10)  # it would hold the locks
+    with background(tmp_path / "log", *command) as run:
+        wait_until(lambda: parts(tmp_path))
+        assert not listening([run, *run.family()])
+        run.family()[0].kill()
+        assert run.wait(300) == 0, run.output()
+    assert_recovered(tmp_path, "s", build(config), {})
 
 
 @pytest.fixture
@@ -178,7 +193,7 @@ def test_a_full_or_read_only_disk_is_named_and_the_earlier_dataset_stays(
         xr.testing.assert_identical(open_sweep(small_disk / "sweep"), earlier)
 
     call("mount", "-o", "remount,ro", small_disk)
-    refused("Read-only file system", "cells")
+    refused("Read-only file system", "sweep")
     call("mount", "-o", "remount,rw", small_disk)
     # First there is no room for the part, then none for the new dataset.
     for room, where, stored in ((8_000, "cells", 4), (100_000, "sweep", 6)):

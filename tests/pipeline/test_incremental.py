@@ -6,11 +6,11 @@ import xarray as xr
 import zarr
 
 import memwalk_kernels
-from memwalk import plan, simulate
-from memwalk.cells import Recipe
+from memwalk import simulate
 from memwalk.config import sweep_from_mapping
-from memwalk.dataset import aggregate
+from memwalk.dataset import blocks
 from memwalk.store.survey import survey
+from memwalk.tasks import plan
 from running import SMALL, changed, parts, stored_cells
 
 pytestmark = pytest.mark.xdist_group("store")
@@ -55,11 +55,11 @@ def test_another_recipe_neither_reuses_nor_overwrites(build, tmp_path, change):
 def test_another_kernel_version_finds_no_cell(build, tmp_path, monkeypatch):
     build(SMALL)
     sweep, store = sweep_from_mapping(SMALL, "test"), tmp_path / "results" / "cells"
-    old = Recipe.of(sweep)
-    assert survey(store, sweep).missing == 0
+    old = sweep.recipe
+    assert survey(store, [sweep])[0].missing == 0
     monkeypatch.setattr(memwalk_kernels, "KERNEL_VERSION", 2)
-    assert survey(store, sweep).done == 0
-    assert Recipe.of(sweep).digest != old.digest
+    assert survey(store, [sweep])[0].done == 0
+    assert sweep.recipe.digest != old.digest
 
 
 def test_what_does_not_change_a_cell_reuses_it(build, tmp_path):
@@ -75,7 +75,7 @@ def test_one_large_cell_is_split_over_the_workers_and_keeps_its_bits(build, tmp_
     cell = {"q": 0.2, "gamma": 0.7, "mu": 0.5, "d": 1, "seed": 0}
     config = {"grid": cell, "t_max": 1e5, "walkers": 3000}
     sweep = sweep_from_mapping(config, "test")
-    batches = plan.form_batches(Recipe.of(sweep), survey(tmp_path, sweep).missing_cells(), 10**9)
+    batches = plan.form_batches(sweep.recipe, survey(tmp_path, [sweep])[0].missing_cells(), 10**9)
     assert len(list(plan.form_tasks(batches, 2))) >= 2
     ds, direct = build(config, cores=2), simulate(**cell, t_max=1e5, walkers=3000)
     xr.testing.assert_identical(ds[list(direct.data_vars)], direct)
@@ -88,12 +88,14 @@ def test_a_memory_budget_changes_the_lanes_and_not_the_bits(build, tmp_path):
 
 
 def test_aggregation_does_not_depend_on_the_chunks(build, tmp_path, monkeypatch):
-    grid = {"q": [0.1, 0.2, 0.3], "gamma": [0.5, 0.7], "mu": [0.5, 2], "seed": [0, 1, 2]}
+    grid = {"q": [0.1, 0.2, 0.3], "gamma": 0.7, "mu": [0.5, 2], "seed": [0, 1, 2]}
     config = changed(SMALL, **grid, tau=[0.5, 1], record={"map_times": [5], "map_radius": 2})
     whole = build(config)
     assert np.isnan(whole.p0_theory.sel(tau=0.5)).all()
     assert (whole.verdict.sel(tau=0.5) == "no_theory").all()
-    for cells in (2, 25):
-        monkeypatch.setattr(aggregate, "_CHUNK_CELLS", cells)
-        xr.testing.assert_identical(build(config, name=f"by{cells}"), whole)
+    for cells, few_points in ((2, 0), (1, 100), (25, 100)):
+        monkeypatch.setattr(blocks, "_FEW_POINTS", few_points)
+        monkeypatch.setattr(blocks, "_CHUNKS_A_RUN", 2)
+        monkeypatch.setattr(blocks, "_CHUNK_CELLS", cells)
+        xr.testing.assert_identical(build(config, name=f"by{cells}", cores=2), whole)
         assert np.prod(zarr.open_array(tmp_path / f"results/by{cells}/sweep.zarr/p0_t").chunks[:-1]) <= cells

@@ -82,8 +82,7 @@ def test_an_unchanged_run_in_a_moved_folder_starts_nothing(ran, tmp_path):
         "out=moved",
         cwd=tmp_path,
     )
-    assert "points against theory" in plain.stdout
-    assert "1 of 1 steps" in plain.stdout  # the target alone
+    assert "Nothing to be done" in plain.stdout
     assert stamps == {path: path.stat().st_mtime_ns for path in out.rglob("*")}
 
 
@@ -134,35 +133,12 @@ def test_plain_snakemake_runs_a_users_file_with_nothing_of_the_default(tmp_path)
     assert "Traceback" not in refused
 
 
-def test_another_workflow_uses_this_one_as_a_module(tmp_path):
-    write(tmp_path / "other.yaml", {"colour": "blue"})
-    (tmp_path / "Snakefile").write_text(f"""
-import memwalk
-
-module walk:
-    snakefile: memwalk.SNAKEFILE
-    config: {SMALL | {"name": "inner", "out": "walks"}!r}
-
-use rule * from walk as walk_*
-
-rule head:
-    default_target: True
-    input: rules.walk_all.input
-    output: "head.csv"
-    shell: "head -n 2 walks/inner/summary.csv > {{output}}"
-""")
-    command = [*SNAKEMAKE, "head", "--cores", 2, "--configfile", "other.yaml"]
-    call(*command, cwd=tmp_path)
-    assert pd.read_csv(tmp_path / "head.csv").q.tolist() == [0.1]
-    assert "Nothing to be done" in call(*command, cwd=tmp_path).stdout
-
-
 def test_a_terminal_gets_a_bar(tmp_path, address):
     primary, secondary = pty.openpty()
     command = [*MEMWALK, "run", write(tmp_path / "s.yaml", SMALL), "--out", tmp_path, "--address", address]
     call(*command, stdout=secondary, stderr=secondary, env=os.environ | {"TERM": "xterm"})
     shown = os.read(primary, 1 << 16).decode(errors="replace")
-    assert "━━━" in shown
+    assert "\r━━━" in shown
     assert "[100%]" not in shown
 
 

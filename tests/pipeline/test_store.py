@@ -10,14 +10,15 @@ import pytest
 import xarray as xr
 from zarr.storage import ZipStore
 
-from memwalk.compute import run_batch, stack
 from memwalk.config import sweep_from_mapping
 from memwalk.errors import MemwalkError
-from memwalk.plan import form_batches
+from memwalk.model.cells import from_columns
 from memwalk.store import format as store_format
-from memwalk.store.format import DamagedPartError, read_header
-from memwalk.store.parts import read_rows, write_part
+from memwalk.store.format import DamagedPartError, read_part
+from memwalk.store.parts import open_arrays, read_rows, write_part
 from memwalk.store.survey import survey
+from memwalk.tasks.compute import run_batch, stack
+from memwalk.tasks.plan import form_batches
 from memwalk_kernels import KERNEL_VERSION
 from running import ROOT, SMALL, changed, memwalk, open_sweep, parts, stored_cells, write
 
@@ -74,7 +75,7 @@ def test_no_flipped_bit_goes_unnoticed(tmp_path):
         harmed[place] ^= 1 << place % 8
         (tmp_path / "part").write_bytes(harmed)
         with pytest.raises(DamagedPartError):
-            read_header(tmp_path / "part")
+            read_part(tmp_path / "part")
 
 
 def test_copied_parts_merge_and_duplicates_count_once(build, tmp_path):
@@ -103,15 +104,21 @@ def test_an_unfinished_sweep_aggregates_to_nan_with_a_mask(build, tmp_path):
     assert "lacks 4 cells" in memwalk("aggregate", "sweep.yaml", "--set", "t_max=7", ok=False, cwd=tmp_path)
 
 
-def test_prune_lists_and_then_removes_only_unused_cells(build, tmp_path):
+def test_prune_removes_only_the_cells_that_no_config_and_no_results_use(build, tmp_path):
     out, narrow = tmp_path / "results", changed(SMALL, q=0.3)
     build(SMALL)
     build(changed(SMALL, t_max=60), name="short")
     build(changed(SMALL, t_max=70), name="kept")
     expected, before = build(narrow, name="narrow"), parts(out)
-    listed = memwalk("prune", "narrow.yaml", "kept.yaml", cwd=tmp_path)
+    spared = memwalk("prune", "narrow.yaml", "kept.yaml", "--delete", cwd=tmp_path)
+    assert all(
+        words in spared for words in ("behind results/sweep", "behind results/short", "0 cells removed")
+    )
+    listed = memwalk("prune", "narrow.yaml", "kept.yaml", "--ignore-results", cwd=tmp_path)
     assert all(words in listed for words in ("t_max 60", "q = 0.1;", "6 cells unused"))
     assert parts(out) == before
+    for name in ("sweep", "short"):
+        shutil.rmtree(out / name)
     assert "6 cells removed" in memwalk("prune", "narrow.yaml", "kept.yaml", "--delete", cwd=tmp_path)
     assert len(stored_cells(out)) == 6
     before = parts(out)
@@ -119,14 +126,32 @@ def test_prune_lists_and_then_removes_only_unused_cells(build, tmp_path):
     assert parts(out) == before
 
 
+def test_list_says_what_a_store_holds(build, tmp_path):
+    build(SMALL)
+    build(changed(SMALL, q=[0.3, 0.5]), out=tmp_path / "other")
+    shutil.copy(only_part(tmp_path / "other"), tmp_path / "results/cells")
+    build(changed(SMALL, t_max=60, seed=list(range(20))), name="short")
+    short, long = json.loads(memwalk("list", "--json", cwd=tmp_path))["recipes"]
+    assert (long["recipe"]["t_max"], long["cells"], long["parts"], long["results"]) == (500, 6, 2, ["sweep"])
+    assert long["values"]["q"] == [0.1, 0.3, 0.5]
+    assert short["bytes"] + long["bytes"] == sum(
+        p.stat().st_size for p in tmp_path.glob("results/cells/*.zip")
+    )
+    said = memwalk("list", cwd=tmp_path)
+    assert all(
+        words in said for words in ("t_max 60, walkers 20", "seed = 0, 1, …, 19 (20 values)", "40 cells")
+    )
+    assert "there is no store" in memwalk("list", "--out", tmp_path / "nowhere", ok=False)
+
+
 def test_a_cell_is_recomputed_from_its_record_alone(build, tmp_path):
     build(changed(SMALL, mu=0.7, d=2, x0=[2, -1], tau=0.4, streams="independent", record={"map_times": [30]}))
-    header = read_header(only_part(tmp_path / "results"))
+    header = read_part(only_part(tmp_path / "results"))
     assert header.recipe.kernel_version == KERNEL_VERSION
     assert {"memwalk", "python", "numpy", "numba", "zarr"} <= set(header.provenance["versions"])
-    (batch,) = form_batches(header.recipe, header.cells[2:3], 10**9)
+    (batch,) = form_batches(header.recipe, from_columns(header.columns)[2:3], 10**9)
     again = stack([run_batch(batch, range(header.recipe.walkers))], 1)
-    np.testing.assert_equal(again, read_rows(header.path, np.array([2])))
+    np.testing.assert_equal(again, read_rows(open_arrays(header.content), np.array([2])))
 
 
 def test_a_part_is_plain_zarr_with_the_documented_checksum():
@@ -149,11 +174,17 @@ def test_a_store_of_format_1_opens_whole(tmp_path):
 
 
 def test_a_newer_format_is_refused_and_left_alone(tmp_path, monkeypatch):
-    header, store = read_header(only_part(FORMAT_1)), tmp_path / "results" / "cells"
+    header, store = read_part(only_part(FORMAT_1)), tmp_path / "results" / "cells"
     store.mkdir(parents=True)
     with monkeypatch.context() as newer:
         newer.setattr(store_format, "FORMAT_VERSION", 2)
-        path = write_part(store, header.recipe, header.cells, read_rows(header.path, np.arange(4)), {})
+        path = write_part(
+            store,
+            header.recipe,
+            from_columns(header.columns),
+            read_rows(open_arrays(header.content), np.arange(4)),
+            {},
+        )
     for command in (
         ["run", FORMAT_1 / "tiny.yaml"],
         ["verify"],
@@ -165,4 +196,4 @@ def test_a_newer_format_is_refused_and_left_alone(tmp_path, monkeypatch):
     path.unlink()
     write(store / "store.json", {"format": 2})
     with pytest.raises(MemwalkError, match="has store format 2, and this memwalk reads format 1"):
-        survey(store, sweep_from_mapping(SMALL, "test"))
+        survey(store, [sweep_from_mapping(SMALL, "test")])

@@ -2,25 +2,22 @@
 
 import pickle
 import time
-import uuid
-from asyncio import CancelledError
 from collections import defaultdict, deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from queue import Empty, SimpleQueue
+from typing import Any
 
-from distributed import Future
-
-from memwalk.cells import Cell, describe
-from memwalk.cluster.guard import guarded
-from memwalk.cluster.pools import Pool
+from memwalk.cluster.pool import Pool
 from memwalk.cluster.worker import Piece, run_task, store_pieces
 from memwalk.console import Progress
 from memwalk.errors import MemwalkError
 from memwalk.files import temporary_in, write_whole
-from memwalk.plan import Batch, Task
+from memwalk.model.cells import describe, to_columns
+from memwalk.model.parameters import Cell
+from memwalk.tasks.plan import Batch, Task
 from memwalk.units import count
 
 _TRIES = 3
@@ -40,26 +37,26 @@ class Driver:
     def __init__(self, pool: Pool, store: Path, progress: Progress) -> None:
         self.pool, self.store, self.progress = pool, store, progress
         self.beacon = temporary_in(store)
-        self.function = guarded(self.beacon)
         self.waiting: deque[_Call] = deque()
         # A task that kills its worker takes along those queued behind it, so each last try runs alone.
         self.alone: deque[_Call] = deque()
-        self.running: dict[Future, _Call] = {}
-        self.started: dict[Future, float] = {}
-        self.finished: SimpleQueue[Future] = SimpleQueue()
+        self.running: dict[Any, _Call] = {}
+        self.started: dict[Any, float] = {}
+        self.finished: SimpleQueue[Any] = SimpleQueue()
         self.pieces: dict[Batch, Piece] = defaultdict(Piece)
         self.failed: dict[tuple[Cell, ...], str] = {}
 
-    def run(self, tasks: Iterable[Task]) -> None:
+    def run(self, tasks: Iterable[Task], meanwhile: Callable[[], object] = tuple) -> None:
+        """`meanwhile` is called once, when the workers have their first tasks."""
         self.waiting.extend(map(_Call, tasks))
         write_whole(self.beacon, b"")
         try:
-            self._loop()
+            self._loop(meanwhile)
         finally:
             self.beacon.unlink(missing_ok=True)
         self.progress.show(0, "", last=True)
         if self.failed:
-            lines = [f"  {describe(cells)}: {error}" for cells, error in self.failed.items()]
+            lines = [f"  {describe(to_columns(cells))}: {error}" for cells, error in self.failed.items()]
             lines[20:] = [f"  and {count(len(lines) - 20, 'more task')}"] if len(lines) > 20 else []
             raise MemwalkError(
                 f"{count(sum(map(len, self.failed)), 'cell')} failed {_TRIES} times; all others are stored.\n"
@@ -67,7 +64,7 @@ class Driver:
                 + "\nThe same command tries them again; `memwalk aggregate` builds the dataset without them."
             )
 
-    def _loop(self) -> None:
+    def _loop(self, meanwhile: Callable[[], object]) -> None:
         workers, note, next_look = 0, "", 0.0
         while left := len(self.waiting) + len(self.running) + len(self.alone):
             if time.monotonic() >= next_look:
@@ -79,6 +76,8 @@ class Driver:
             if self.alone and not self.running and not self.waiting:
                 self._submit(self.alone.popleft())
             self.progress.show(workers, note)
+            if self.running:
+                _, meanwhile = meanwhile(), tuple
             try:
                 future = self.finished.get(timeout=_TICK)
             except Empty:
@@ -95,20 +94,12 @@ class Driver:
     def _submit(self, call: _Call) -> None:
         work = (store_pieces, (self.store, call.task, [call.joined])) if call.joined else None
         payload = pickle.dumps(work or (run_task, (self.store, call.task)))
-        key = f"memwalk-{uuid.uuid4().hex}"
-        future = self.pool.client.submit(self.function, payload, key=key, priority=bool(work), fifo_timeout=0)
+        future = self.pool.submit(self.beacon, payload, urgent=bool(work))
         self.running[future] = call
         future.add_done_callback(self.finished.put)
 
-    def _settle(self, future: Future, call: _Call) -> None:
-        try:
-            # The result can be lost with its worker just now; then waiting for it would stall the whole run.
-            outcome, result = future.result(timeout=10)
-        except (Exception, CancelledError) as error:
-            self.pool.check_connection()
-            outcome, result = "failed", f"{type(error).__name__}: its worker died or left"
-        finally:
-            future.release()
+    def _settle(self, future: Any, call: _Call) -> None:
+        outcome, result = self.pool.collect(future)
         if outcome == "stop":
             raise MemwalkError(result)
         if outcome == "done":

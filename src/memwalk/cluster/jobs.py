@@ -19,13 +19,14 @@ from distributed import Client, Security
 from distributed.utils import get_ip_interface
 
 from memwalk.cluster import queue
-from memwalk.cluster.pools import Pool, own_scheduler
+from memwalk.cluster.dask_pools import DaskPool, own_scheduler
+from memwalk.cluster.pool import Pool
 from memwalk.cluster.scripts import TLS_FILES, worker_script
 from memwalk.cluster.site import Site
 from memwalk.console import say
 from memwalk.errors import MemwalkError
 from memwalk.files import writing_to
-from memwalk.signals import uninterrupted
+from memwalk.process import uninterrupted
 from memwalk.units import count
 
 _WORTH_A_CORE = 5.0  # seconds of work; less is not worth a worker's start
@@ -49,7 +50,7 @@ class _Job:
     connected: bool = False  # whether a worker of it ever reached the scheduler
 
 
-class JobPool(Pool):
+class JobPool(DaskPool):
     def __init__(self, client: Client, site: Site, tls: Path | None, logs: Path) -> None:
         super().__init__(client)
         self.site, self.tls, self.logs = site, tls, logs

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from memwalk import __version__
-from memwalk.plan import Task
 from memwalk.store.format import part_name
+from memwalk.tasks.plan import Task
 from memwalk_kernels.tally import Tally, merge
 
 
@@ -52,7 +52,7 @@ def _timed(piece: Piece) -> Iterator[None]:
 def run_task(store: Path, task: Task) -> Piece | None:
     """Compute the task and store its part; or, if it is only a piece of one, return that."""
     # Imported here: the driver, which also imports this module, has no use for numba.
-    from memwalk.compute import run_batch
+    from memwalk.tasks.compute import run_batch
 
     if not task.is_piece and (store / part_name(task.recipe, task.cells)).exists():
         return None  # an earlier try stored it and died before it could report
@@ -70,8 +70,8 @@ def store_pieces(store: Path, task: Task, pieces: list[Piece]) -> None:
     """Write the part of a task from one complete piece for each of its batches."""
     from llvmlite.binding import get_host_cpu_name
 
-    from memwalk.compute import stack
     from memwalk.store.parts import write_part
+    from memwalk.tasks.compute import stack
 
     provenance: dict[str, Any] = {
         "versions": _versions(),

@@ -1,9 +1,13 @@
-"""The theory that applies to a point, given its start and its trap."""
+"""The lines of theory that points are compared with."""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from memwalk import theory
 from memwalk.compare.points import Floats, Points, Times
+from memwalk.model.theories import predicted
 
 # The finite-time theory integrates 128 points at once, on a mesh that suits the least q among them. Leading each
 # batch with the least q of its class keeps a point's mesh, and so its result, free of its neighbours.
@@ -11,24 +15,15 @@ _BATCH = 127
 _Q_CLASSES = (0.0, 1e-3, 0.03)
 
 
-def limit(points: Points) -> Floats:
-    """P0 at t = ∞."""
-    q, gamma, mu, d = points.parameters
-    p0 = theory.p0(q, gamma, mu, d)
-    if not points.from_trap:
-        # For 0 < q < 1 a walker is reset to x0 infinitely often, so it finds the trap and forgets its start.
-        # Without resets, a perfect trap holds the chance that a transient walk hits it, which theory lacks.
-        p0 = np.select([q == 1, (q == 0) & (gamma == 1) & (d > mu)], [0, np.nan], p0)
-    return np.where(points["tau"] == 1, p0, np.nan)
-
-
-def threshold(points: Points) -> Floats:
-    return np.where(points["tau"] == 1, theory.q_c(*points.parameters[1:]), np.nan)
+def line(function: Callable[..., Any], points: Points, **given: Any) -> Floats:
+    """A function of the theory, with the point first."""
+    values = predicted(function, points.parameters, **given)
+    return values.broadcast_like(points.parameters.q).transpose("point", ...).values
 
 
 def late_curves(points: Points, times: Times) -> Floats:
     """The finite-time theory over t/2 < t' ≤ t, for a start on the trap: [point, time]."""
-    parameters = np.column_stack(points.parameters)
+    parameters = np.column_stack([points[name] for name in ("q", "gamma", "mu", "d")])
     least = np.take(_Q_CLASSES, np.digitize(parameters[:, 0], _Q_CLASSES) - 1)
     leaders = np.column_stack([least, np.full(len(points), 0.5), parameters[:, 2:]])
     curves = np.empty((len(points), len(times)))

@@ -6,6 +6,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from memwalk.model.parameters import POINT_AXES
+from memwalk.model.theories import from_trap
+
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Times = NDArray[np.int64]
@@ -32,8 +35,8 @@ class Points:
         return np.nan_to_num(self[f"{name}_err"])
 
     @property
-    def parameters(self) -> tuple[Floats, Floats, Floats, Floats]:
-        return self["q"], self["gamma"], self["mu"], self["d"]
+    def parameters(self) -> xr.Dataset:
+        return xr.Dataset({name: ("point", self[name]) for name in POINT_AXES}, attrs=self.data.attrs)
 
     @property
     def walkers(self) -> Floats:
@@ -49,7 +52,7 @@ class Points:
 
     @property
     def from_trap(self) -> bool:
-        return not np.any(self.data.attrs["x0"])
+        return from_trap(self.data)
 
     def scatter(self, times: Times) -> Floats:
         """The standard deviation, across walkers, of the share of 0..t spent on the trap: [point, time]."""

@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from memwalk import theory
-from memwalk.compare import noise
+from memwalk.compare import lines, noise
 from memwalk.compare.points import Flags, Floats, Points
 from memwalk.config import Tolerance
 
@@ -29,7 +30,8 @@ class Misfit(NamedTuple):
 def _masses(points: Points) -> Floats:
     """The profile is even and so are the bins, so half of them will do."""
     lo, hi = points.data["bin_lo"].values, points.data["bin_hi"].values
-    half = theory.profile_mass(lo[lo >= 0], hi[lo >= 0], *(x[:, None] for x in points.parameters))
+    first, last = (xr.DataArray(edge[lo >= 0], dims="bin") for edge in (lo, hi))
+    half = lines.line(theory.profile_mass, points, lo=first, hi=last)
     return np.hstack([half[:, :0:-1], half])
 
 

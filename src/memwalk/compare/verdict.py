@@ -4,11 +4,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from memwalk import theory
 from memwalk.compare import forecast, lines, noise, profile, trajectory
 from memwalk.compare.points import Flags, Floats, Points
 from memwalk.config import Tolerance
+from memwalk.model.theories import applies
 
-_LONG_NAMES = {
+LONG_NAMES = {
     "p0_theory": "P0 at t = ∞ in theory",
     "q_c": "critical reset probability in theory",
     "verdict": "p0 against p0_theory: agrees, relaxing, disagrees, no_theory or missing",
@@ -27,11 +29,11 @@ def judge(points: xr.Dataset, tolerance: Tolerance) -> xr.Dataset:
     """Compare simulation with theory, point by point.
 
     `points` has the simulated variables, seeds pooled, and `pooled_walkers` over a flat dimension `point`, with
-    q, gamma, mu, d and tau as its coordinates. The result has variables over `point` alone.
+    the parameters as its coordinates. The result has variables over `point` alone.
     """
     every = Points(points, np.arange(points.sizes["point"]))
-    limit, times = lines.limit(every), trajectory.checkpoints(every.t_max)
-    known = np.isfinite(limit)
+    limit, times = lines.line(theory.p0, every), trajectory.checkpoints(every.t_max)
+    known = np.isfinite(limit) & applies(theory.p0_late, every.parameters.assign_attrs(x0=0)).values
     finite = np.full((len(every), len(times)), np.nan)
     finite[known] = lines.late_curves(every.where(known), times)
 
@@ -58,7 +60,7 @@ def judge(points: xr.Dataset, tolerance: Tolerance) -> xr.Dataset:
 
     values = {
         "p0_theory": limit,
-        "q_c": lines.threshold(every),
+        "q_c": lines.line(theory.q_c, every),
         "verdict": verdict,
         # Rounded, since the last bits of a matrix product depend on how many points share it.
         "p0_finite": np.where(every.from_trap, finite[:, -1].round(9), np.nan),
@@ -67,7 +69,7 @@ def judge(points: xr.Dataset, tolerance: Tolerance) -> xr.Dataset:
         "profile_verdict": profile_verdict,
     }
     return xr.Dataset(
-        {name: ("point", values[name], {"long_name": text}) for name, text in _LONG_NAMES.items()}
+        {name: ("point", values[name], {"long_name": text}) for name, text in LONG_NAMES.items()}
     )
 
 

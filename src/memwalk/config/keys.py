@@ -5,7 +5,9 @@ import unicodedata
 from collections.abc import Collection
 from difflib import get_close_matches
 
-_SYNONYMS = {"γ": "gamma", "μ": "mu", "τ": "tau", "seeds": "seed"}
+from memwalk.model.parameters import SYMBOLS
+
+_SYNONYMS = {symbol.casefold(): name.replace("_", "") for name, symbol in SYMBOLS.items()} | {"seeds": "seed"}
 
 
 def fold(key: str) -> str:

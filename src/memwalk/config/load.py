@@ -5,15 +5,16 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from memwalk.config.axis import RANGE_KEYS
-from memwalk.config.model import Grid, Sweep
+from memwalk.config.model import Sweep
 from memwalk.config.python_tree import parse_python
 from memwalk.config.settings import M, Settings
 from memwalk.config.text import read_text
 from memwalk.config.tree import Key, Node, brief, refuse
 from memwalk.config.yaml_tree import parse_yaml
+from memwalk.model.parameters import AXES, DEFAULTS
 
-_MOVES: dict[Key, Key] = {("grid", "tau"): ("tau",)}
-_MOVES |= {(axis,): ("grid", axis) for axis in Grid.model_fields}
+_MOVES: dict[Key, Key] = {("grid", axis): (axis,) for axis in DEFAULTS}
+_MOVES |= {(axis,): ("grid", axis) for axis in AXES if axis not in DEFAULTS}
 
 
 def load_sweep(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Sweep:
@@ -26,10 +27,11 @@ def sweep_from_mapping(data: Mapping[str, Any], origin: str, overrides: Sequence
     return _sweep(parse_python(data, origin), origin, overrides)
 
 
-def load_model(model: type[M], path: str | os.PathLike[str]) -> M:
-    """Any other model from a YAML or JSON file, with the same spellings and messages as a sweep."""
-    settings = Settings(model, str(path))
-    settings.update(_parse_file(path))
+def load_model(model: type[M], source: str | os.PathLike[str] | Mapping[str, Any]) -> M:
+    """Any other model from a file or from Python data, with the same spellings and messages as a sweep."""
+    origin = model.__name__.lower() if isinstance(source, Mapping) else str(source)
+    settings = Settings(model, origin)
+    settings.update(parse_python(source, origin) if isinstance(source, Mapping) else _parse_file(source))
     settings.adapt_scalars()
     return settings.validate()
 

@@ -1,9 +1,10 @@
 """The sweep. This one model gives the validation, the JSON schema and the table of keys."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from typing import Annotated, Any, Literal, Self
+from types import GenericAlias
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
     BaseModel,
@@ -12,24 +13,21 @@ from pydantic import (
     Field,
     ValidationInfo,
     WithJsonSchema,
+    create_model,
     field_validator,
     model_validator,
 )
 
+import memwalk_kernels
 from memwalk.config.axis import read_axis, read_list, unbuilt_length
 from memwalk.config.limits import MAX_AXIS, MAX_CELLS, MAX_MAPS
 from memwalk.config.number import Number
 from memwalk.config.tree import Refusal, brief
+from memwalk.model.cells import Recipe
+from memwalk.model.parameters import AXES, DEFAULTS, SHARED, Parameter
 
 _UNIT = Number(0, 1)
-_AXES = {
-    "q": _UNIT,
-    "gamma": _UNIT,
-    "mu": Number(0.05, 2),
-    "d": Number(1, 8, whole=True),
-    "seed": Number(0, 2**63 - 1, whole=True),
-}
-_TIME = Number(0, 4 * 10**9, whole=True)
+_TIME = Number(0, SHARED["t_max"].high, whole=True)
 _SITE = Number(-(10**9), 10**9, whole=True)
 
 
@@ -75,20 +73,35 @@ class _Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
 
-class Grid(_Section):
-    """The axes. A cell is one combination of their values."""
+def _number(parameter: Parameter) -> Number:
+    return Number(parameter.low, parameter.high, parameter.whole)
 
-    q: Annotated[tuple[float, ...], *_axis(_AXES["q"])] = Field(
-        description="Probability that a step resets to a past position"
-    )
-    gamma: Annotated[tuple[float, ...], *_axis(_AXES["gamma"])] = Field(
-        description="Probability of staying on the trap for a step"
-    )
-    mu: Annotated[tuple[float, ...], *_axis(_AXES["mu"])] = Field(
-        description="Lévy index of the jumps; 2 means nearest neighbours"
-    )
-    d: Annotated[tuple[int, ...], *_axis(_AXES["d"])] = Field(description="Dimension of the lattice")
-    seed: Annotated[tuple[int, ...], *_axis(_AXES["seed"])] = Field(description="Seed of the random streams")
+
+def _key(name: str) -> Any:
+    """The type and the field of a registered parameter."""
+    parameter = (AXES | SHARED)[name]
+    number, kind = _number(parameter), int if parameter.whole else float
+    axis: Any = GenericAlias(tuple, (kind, ...))
+    meaning = parameter.meaning[0].upper() + parameter.meaning[1:]
+    if name in SHARED:
+        return Annotated[kind, *_scalar(number)], Field(description=meaning)
+    if name not in DEFAULTS:
+        return Annotated[axis, *_axis(number)], Field(description=meaning)
+    field = Field(parameter.default, description=f"{meaning}; a list adds a dimension")
+    return Annotated[kind | axis, *_axis(number, _number_or_axis)], field
+
+
+def _with_keys(title: str, base: type[BaseModel], names: Iterable[str], doc: str | None = None) -> Any:
+    keys = {name: _key(name) for name in names}
+    return create_model(title, __base__=base, __module__=__name__, __doc__=doc, **keys)
+
+
+Grid = _with_keys(
+    "Grid",
+    _Section,
+    (name for name in AXES if name not in DEFAULTS),
+    "The axes. A cell is one combination of their values.",
+)
 
 
 class Record(_Section):
@@ -113,19 +126,21 @@ class Tolerance(_Section):
     )
 
 
-class Sweep(_Section):
+if TYPE_CHECKING:
+
+    class _Registered(_Section):
+        def __getattr__(self, name: str) -> Any: ...
+
+else:
+    _Gridded = create_model("_Gridded", __base__=_Section, grid=Grid)
+    _Registered = _with_keys("_Registered", _Gridded, [*SHARED, *DEFAULTS])
+
+
+class Sweep(_Registered):
     """A sweep of the walk over a grid of parameters."""
 
-    grid: Grid
-    t_max: Annotated[int, *_scalar(Number(1, _TIME.high, whole=True))] = Field(description="Steps per walker")
-    walkers: Annotated[int, *_scalar(Number(1, 10**9, whole=True))] = Field(
-        description="Walkers per cell, so per seed"
-    )
     x0: Annotated[tuple[int, ...], _schema(_SITE, ranges=False)] = Field(
         default=(), description="Starting site, padded with zeros; no longer than the smallest d"
-    )
-    tau: Annotated[float | tuple[float, ...], *_axis(_UNIT, _number_or_axis)] = Field(
-        default=1.0, description="Probability per step that an emptied trap refills; a list adds a dimension"
     )
     streams: Literal["common", "independent"] = Field(
         default="common", description="Whether the cells of one seed share their random numbers"
@@ -134,22 +149,39 @@ class Sweep(_Section):
     tolerance: Tolerance = Field(default_factory=Tolerance)
 
     @property
+    def axes(self) -> dict[str, tuple[Any, ...]]:
+        typed = {name: getattr(self if name in DEFAULTS else self.grid, name) for name in AXES}
+        return {name: values if isinstance(values, tuple) else (values,) for name, values in typed.items()}
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        """The axes that are dimensions of the dataset."""
+        return tuple(name for name in AXES if name not in DEFAULTS or isinstance(getattr(self, name), tuple))
+
+    @property
     def taus(self) -> tuple[float, ...]:
-        return self.tau if isinstance(self.tau, tuple) else (self.tau,)
+        return self.axes["tau"]
 
     @property
     def n_cells(self) -> int:
-        return math.prod(self._lengths().values())
+        return math.prod(map(len, self.axes.values()))
 
-    def _lengths(self) -> dict[str, int]:
-        return {name: len(values) for name, values in self.grid} | {"tau": len(self.taus)}
+    @property
+    def recipe(self) -> Recipe:
+        return Recipe(
+            **{name: getattr(self, name) for name in (*SHARED, "x0", "streams")},
+            map_times=self.record.map_times,
+            map_radius=self.record.map_radius if self.record.map_times else 0,
+            kernel_version=memwalk_kernels.KERNEL_VERSION,
+        )
 
     @model_validator(mode="before")
     @classmethod
     def _count_ranges_first(cls, data: Any) -> Any:
         if isinstance(data, Mapping) and isinstance(grid := data.get("grid"), Mapping):
-            lengths = {name: unbuilt_length(grid.get(name), number) for name, number in _AXES.items()}
-            _check_cells(lengths | {"tau": unbuilt_length(data.get("tau"), _UNIT)}, "at least ")
+            typed = {**data, **grid}
+            lengths = {name: unbuilt_length(typed.get(name), _number(axis)) for name, axis in AXES.items()}
+            _check_cells(lengths, "at least ")
         return data
 
     @field_validator("streams", mode="before")
@@ -169,7 +201,7 @@ class Sweep(_Section):
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
-        _check_cells(self._lengths())
+        _check_cells({name: len(values) for name, values in self.axes.items()})
         times, key = self.record.map_times, ("record", "map_times")
         if len(times) > MAX_MAPS:
             raise Refusal(f"{len(times)} times are more than the limit of {MAX_MAPS}", *key)

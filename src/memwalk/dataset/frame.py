@@ -6,43 +6,25 @@ import numpy as np
 import xarray as xr
 
 from memwalk import __version__
-from memwalk.cells import Recipe, axes_of
 from memwalk.config import Sweep
+from memwalk.model.parameters import AXES
 from memwalk.store.format import FORMAT_VERSION
 from memwalk_kernels.schedule import RADIAL_EDGES
 
-_AXIS_NAMES = {
-    "q": "reset probability",
-    "gamma": "probability of staying on a full trap",
-    "mu": "Lévy index; 2 is nearest neighbours",
-    "d": "lattice dimension",
-    "tau": "probability a step that an empty trap refills",
-    "seed": "seed of the random streams",
-}
 _STREAM_NOTES = {
     "common": "Cells of one seed share their random numbers: to fit across cells, resample seeds.",
     "independent": "Every cell has its own random numbers.",
 }
 
 
-def hidden_axes(sweep: Sweep) -> tuple[str, ...]:
-    """τ is a dimension only if the config gives it as a list."""
-    return () if isinstance(sweep.tau, tuple) else ("tau",)
-
-
-def shown(sweep: Sweep, data: dict[str, xr.Variable]) -> dict[str, xr.Variable]:
-    """Variables without the hidden axes."""
-    return {name: variable.squeeze(hidden_axes(sweep)) for name, variable in data.items()}
-
-
 def empty_dataset(sweep: Sweep) -> xr.Dataset:
-    recipe = Recipe.of(sweep)
+    recipe = sweep.recipe
     schedule = recipe.schedule
     ends = np.append(RADIAL_EDGES[1:], np.inf)
     nearest = np.concatenate([-RADIAL_EDGES[:0:-1], RADIAL_EDGES])
     highest = np.concatenate([-RADIAL_EDGES[:0:-1], ends - 1])
     coords: dict[str, tuple[Any, Any, str]] = {
-        name: (name, np.array(values), _AXIS_NAMES[name]) for name, values in axes_of(sweep).items()
+        name: (name, np.array(values), AXES[name].meaning) for name, values in sweep.axes.items()
     }
     coords |= {
         "t": ("t", schedule.times, "time"),
@@ -71,4 +53,6 @@ def empty_dataset(sweep: Sweep) -> xr.Dataset:
         "references": "arXiv:1708.05614",
     }
     described = {name: (dim, values, {"long_name": text}) for name, (dim, values, text) in coords.items()}
-    return xr.Dataset(coords=described, attrs=attrs).squeeze(hidden_axes(sweep))
+    return xr.Dataset(coords=described, attrs=attrs).squeeze(
+        [name for name in AXES if name not in sweep.dims]
+    )

@@ -16,6 +16,10 @@ def unrecorded(walkers: Floats, entries: int) -> Floats:
     return np.where(walkers > 0, np.nan, 0.0)[..., None, None] + np.zeros((2, entries))
 
 
+class UnrecordedError(KeyError):
+    """None of the cells has a tally that was asked for."""
+
+
 @dataclass(frozen=True)
 class Moments:
     """The tallies of an array of cells, whose last axis is the seed. A missing cell has no walkers and sums of 0."""
@@ -28,6 +32,10 @@ class Moments:
         """All seeds as one sample of walkers."""
         sums = {name: values.sum(axis=-3) for name, values in self.sums.items()}
         return Moments(self.schedule, sums, self.walkers.sum(axis=-1))
+
+    def flattened(self, cells: slice) -> "Moments":
+        sums = {name: values.reshape(-1, *values.shape[-2:])[cells] for name, values in self.sums.items()}
+        return Moments(self.schedule, sums, self.walkers.ravel()[cells])
 
     def __add__(self, other: "Moments") -> "Moments":
         sums = {name: self._sums(name) + other._sums(name) for name in self.sums.keys() | other.sums.keys()}
@@ -42,7 +50,9 @@ class Moments:
         return values / np.where(n > 0, n, np.nan)
 
     def mean(self, name: str, power: int = 1) -> Floats:
-        return self._over(self._sums(name)[..., power - 1, :], 0)
+        if name not in self.sums:
+            raise UnrecordedError(name)
+        return self._over(self.sums[name][..., power - 1, :], 0)
 
     def variance(self, name: str) -> Floats:
         """Without Bessel's correction, which `error_from` makes."""
@@ -56,4 +66,5 @@ class Moments:
 
     def estimate(self, name: str, per: Floats | NDArray[np.int64] | int = 1) -> tuple[Floats, Floats]:
         """The mean of a tally, divided by `per`, and its standard error."""
-        return self.mean(name) / per, self.error_from(self.variance(name)) / per
+        mean = self.mean(name)
+        return mean / per, self.error_from(self.mean(name, 2) - mean**2) / per

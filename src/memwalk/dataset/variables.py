@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from memwalk.dataset.moments import Floats, Moments
+from memwalk.dataset.moments import Floats, Moments, UnrecordedError
 from memwalk_kernels.schedule import Schedule
 
 Estimate = tuple[Floats, Floats]
@@ -116,9 +116,10 @@ def evaluate(
     data = {}
     for variable in variables:
         shape = moments.walkers.shape + tuple(frame.sizes[dim] for dim in variable.dims)
-        for (name, text), values in zip(
-            variable.long_names().items(), variable.estimate(moments), strict=True
-        ):
-            whole = values if values.shape == shape else values + np.zeros(shape)
-            data[name] = xr.Variable(axes + variable.dims, whole, {"long_name": text})
+        try:
+            estimate = variable.estimate(moments)
+        except UnrecordedError:
+            estimate = np.full(shape, np.nan), np.full(shape, np.nan)
+        for (name, text), values in zip(variable.long_names().items(), estimate, strict=True):
+            data[name] = xr.Variable(axes + variable.dims, values, {"long_name": text})
     return data

@@ -19,12 +19,12 @@ _DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))
 def phase_diagram(dataset: xr.Dataset, ax: Axes | None = None, *, mu: ArrayLike | None = None) -> Axes:
     """The critical lines q_c(γ) for the dataset's d, and for its μ or those given, with their limit 1 − γ."""
     walks = {"mu": np.ravel(dataset.mu if mu is None else mu), "d": np.ravel(dataset.d)}
-    title, curves = split(xr.Dataset(coords={"q": 0, "gamma": 0, "tau": 1, **walks}), "q", "gamma")
+    title, curves = split(xr.Dataset(coords={"q": 0, "gamma": 0, **walks}), "q", "gamma")
     with style.drawing_on(ax) as ax:
         for index, curve in enumerate(curves):
             ax.plot(
                 _GAMMAS,
-                theory.q_c(_GAMMAS, curve.value("mu"), curve.value("d")),
+                curve.theory(theory.q_c, gamma=_GAMMAS),
                 label=curve.label if len(curves) > 1 else "$q_c$",
                 color=style.colour(index),
                 linestyle=_DASHES[index % len(_DASHES)],
@@ -50,8 +50,8 @@ def p0_map(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     with style.drawing_on(ax) as ax:
         mesh = ax.pcolormesh(gamma, q, p0.values, cmap="viridis", vmin=0, vmax=1, rasterized=True)
         ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.05, 1)), label="$P_0$")
-        q_c = theory.q_c(_GAMMAS, curve.value("mu"), curve.value("d"))
-        if curve.has_theory and q_c.any():
+        q_c = curve.theory(theory.q_c, gamma=_GAMMAS)
+        if (q_c > 0).any():
             outline = [patheffects.withStroke(linewidth=2.2, foreground="black")]
             ax.plot(_GAMMAS, q_c, color="white", linewidth=1.2, path_effects=outline, label="$q_c$, theory")
         ax.set(xlim=(gamma[0], gamma[-1]), ylim=(q[0], q[-1]))

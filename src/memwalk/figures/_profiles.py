@@ -27,13 +27,13 @@ def profile(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
             mass, error = fits.pool_seeds(curve.data, "occupation")
             densities.append(style.positive(mass.where(~(error > 0.999 * mass)) / sites))
             style.symbols(ax, index, curve.label, n, densities[-1], error / sites)
-            if curve.has_theory:
-                point = (curve.value("q"), *curve.walk)
-                # The bins of a Lévy tail lie so close that they would hide a line of their own colour.
-                shade = style.colour(index) if curve.value("mu") == 2 or len(curves) > 2 else "black"
-                expected = theory.profile_mass(low, high, *point) / sites
-                style.line(ax, shade, style.STATIONARY, n, style.positive(expected))
-                style.line(ax, shade, _TAIL, n.round(), style.positive(theory.levy_tail(n.round(), *point)))
+            # The bins of a Lévy tail lie so close that they would hide a line of their own colour.
+            shade = style.colour(index) if curve.value("mu") == 2 or len(curves) > 2 else "black"
+            expected = curve.theory(theory.profile_mass, lo=low, hi=high) / sites
+            style.line(ax, shade, style.STATIONARY, n, style.positive(expected))
+            style.line(
+                ax, shade, _TAIL, n.round(), style.positive(curve.theory(theory.levy_tail, n=n.round()))
+            )
         style.log_y(ax, densities)
         farthest = n[np.isfinite(densities).any(axis=0)].max(initial=4)
         if (dataset.mu < 2).any():
@@ -57,9 +57,9 @@ def localization_length(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
             fit = fits.localization_length(curve.data)
             lengths.append(style.positive(fit.xi))
             style.symbols(ax, index, curve.label, fit.q, lengths[-1], fit.xi_err)
-            if curve.has_theory:
-                expected = style.positive(theory.xi(q, curve.value("gamma"), curve.value("d")))
-                style.line(ax, style.colour(index), style.STATIONARY, q, expected)
+            style.line(
+                ax, style.colour(index), style.STATIONARY, q, style.positive(curve.theory(theory.xi, q=q))
+            )
         style.log_y(ax, lengths)
         style.finish(ax, "$q$", "$ξ$", at_the_end(title, dataset))
     return ax

@@ -50,11 +50,9 @@ def relaxation(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The share of walkers on the trap against time, with the finite-time theory and its limit."""
 
     def lines(ax: Axes, shade: str, curve: Curve) -> None:
-        t, point = curve.data.t.values, (curve.value("q"), *curve.walk)
-        if curve.has_theory:
-            style.line(ax, shade, style.STATIONARY, [t[-1] / 10, t[-1] * 1.4], [theory.p0(*point)] * 2)
-        if curve.has_finite_theory:
-            style.line(ax, shade, style.FINITE, t, theory.p0_t(t, *point, fast=True))
+        t = curve.data.t.values
+        style.line(ax, shade, style.STATIONARY, [t[-1] / 10, t[-1] * 1.4], [curve.theory(theory.p0)] * 2)
+        style.line(ax, shade, style.FINITE, t, curve.theory(theory.p0_t, t=t, fast=True))
 
     return _against_time(dataset, ax, "p0_t", "$P_0(t)$", lines)
 
@@ -65,8 +63,7 @@ def msd(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
         raise ValueError("a Lévy flight has no mean squared displacement; select dataset.sel(mu=2)")
 
     def lines(ax: Axes, shade: str, curve: Curve) -> None:
-        if curve.value("gamma") == 0:
-            style.line(ax, shade, _EXACT, curve.data.t, theory.msd(curve.data.t.values, curve.value("q")))
+        style.line(ax, shade, _EXACT, curve.data.t, curve.theory(theory.msd, t=curve.data.t.values))
 
     return _against_time(dataset, ax, "msd", r"$\langle|X_t-x_0|^2\rangle$", lines)
 

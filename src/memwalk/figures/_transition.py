@@ -24,13 +24,11 @@ def _q_axis(ax: Axes, dataset: xr.Dataset) -> NDArray[np.float64]:
 
 
 def _stationary(ax: Axes, shade: str, curve: Curve, q: NDArray[np.float64]) -> None:
-    if not curve.has_theory:
-        return
-    q_c = theory.q_c(*curve.walk)
+    q_c = curve.theory(theory.q_c)
     if q[0] < q_c < q[-1]:
         q = np.union1d(q, q_c)
         ax.plot(q_c, 0, marker=6, markersize=4, color=shade, linestyle="none")
-    style.line(ax, shade, style.STATIONARY, q, theory.p0(q, *curve.walk))
+    style.line(ax, shade, style.STATIONARY, q, curve.theory(theory.p0, q=q))
 
 
 def p0_vs_q(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
@@ -56,12 +54,12 @@ def p0_at_times(dataset: xr.Dataset, ax: Axes | None = None, *, times: ArrayLike
     title, curves = split(dataset, "q", most=4)
     wanted = np.maximum(dataset.t.values[-1] / 10.0 ** np.arange(4), 1) if times is None else np.ravel(times)
     recorded = np.unique(dataset.t.sel(t=wanted, method="nearest"))
-    with_base = any(curve.has_theory for curve in curves)
+    with_base = any(curve.is_base for curve in curves)
     with style.drawing_on(ax) as ax:
         q, index = _q_axis(ax, dataset), 0
-        for curve in sorted(curves, key=lambda curve: not curve.has_theory):
+        for curve in sorted(curves, key=lambda curve: not curve.is_base):
             _stationary(ax, "black", curve, q)
-            for t in recorded[-1:] if with_base and not curve.has_theory else recorded:
+            for t in recorded[-1:] if with_base and not curve.is_base else recorded:
                 plain = len(curves) == 1 or curve.label == "$τ$ = 1"
                 label = time_label(t) + ("" if plain else f", {curve.label}")
                 style.symbols(ax, index, label, curve.data.q, *pool_seeds(curve.data.sel(t=t), "p0_window"))

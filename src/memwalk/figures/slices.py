@@ -1,14 +1,17 @@
 """Cutting a dataset into curves, and naming them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike, NDArray
 
-SYMBOLS = {"q": "q", "gamma": "γ", "mu": "μ", "d": "d", "tau": "τ"}
+from memwalk.model.parameters import DEFAULTS, SYMBOLS
+from memwalk.model.theories import predicted
+
 _MOST_CURVES = 16
 
 
@@ -20,17 +23,14 @@ class Curve(NamedTuple):
         return float(self.data[name].item())
 
     @property
-    def walk(self) -> tuple[float, float, float]:
-        """(γ, μ, d), in the order that the theory takes them."""
-        return self.value("gamma"), self.value("mu"), self.value("d")
+    def is_base(self) -> bool:
+        """Whether this is the paper's main model."""
+        return all(self.value(name) == DEFAULTS[name] for name in DEFAULTS if name in self.data.variables)
 
-    @property
-    def has_theory(self) -> bool:
-        return self.value("tau") == 1
-
-    @property
-    def has_finite_theory(self) -> bool:
-        return self.has_theory and not np.any(self.data.attrs["x0"])
+    def theory(self, function: Callable[..., Any], **given: ArrayLike) -> NDArray[np.float64]:
+        """A function of the theory for this curve, along the `given` arguments. NaN where it does not apply."""
+        along = {name: xr.DataArray(values) if np.ndim(values) else values for name, values in given.items()}
+        return predicted(function, self.data, **along).values
 
 
 def named(dataset: xr.Dataset, names: Iterable[str]) -> str:
@@ -45,7 +45,7 @@ def time_label(t: float) -> str:
 def split(dataset: xr.Dataset, *along: str, most: int = _MOST_CURVES) -> tuple[str, list[Curve]]:
     """A title with the parameters that are fixed, and a curve for each combination of those that vary."""
     dataset = dataset.expand_dims([name for name in along if name not in dataset.dims])
-    others = [name for name in SYMBOLS if name not in along]
+    others = [name for name in SYMBOLS if name not in along and name in dataset.variables]
     varying = [name for name in others if dataset[name].size != 1]
     sizes = [dataset[name].size for name in varying]
     if not math.prod(sizes) or not all(dataset.sizes[name] for name in along):
@@ -58,7 +58,7 @@ def split(dataset: xr.Dataset, *along: str, most: int = _MOST_CURVES) -> tuple[s
         )
     fixed = [name for name in others if name not in varying]
     dataset = dataset.squeeze([name for name in fixed if name in dataset.dims])
-    title = named(dataset, (name for name in fixed if name != "tau" or dataset.tau != 1))
+    title = named(dataset, (name for name in fixed if dataset[name].item() != DEFAULTS.get(name)))
     parts = (dataset.isel(dict(zip(varying, index, strict=True))) for index in product(*map(range, sizes)))
     return title, [Curve(named(part, varying) or "simulation", part) for part in parts]
 

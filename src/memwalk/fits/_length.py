@@ -5,6 +5,7 @@ import xarray as xr
 
 from memwalk import theory
 from memwalk.fits._seeds import bootstrap
+from memwalk.model.theories import predicted
 
 
 def _length(occupation: xr.DataArray) -> xr.Dataset:
@@ -18,12 +19,12 @@ def _length(occupation: xr.DataArray) -> xr.Dataset:
     steps = np.minimum(distance, distance.where(single).max() + 1) - 1
     outside = occupation.where(distance > 0, 0)
     survived, stopped = xr.dot(outside, steps, dim="bin"), xr.dot(outside, single, dim="bin")
-    stopped = stopped.where(stopped > 0)
+    survived, stopped = survived.clip(min=0), stopped.where(stopped > 0)
     return xr.Dataset({"xi": (survived * (survived + stopped)) ** 0.5 / stopped})
 
 
 def localization_length(dataset: xr.Dataset) -> xr.Dataset:
     """`xi`, `xi_err` and `xi_theory`, from the late-time occupation. They are NaN for Lévy flights."""
     result = bootstrap(dataset.occupation, _length)
-    result["xi_theory"] = theory.xi(dataset.q, dataset.gamma, dataset.d).where(dataset.tau == 1)
+    result["xi_theory"] = predicted(theory.xi, dataset)
     return result.where(dataset.mu == 2)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from memwalk import theory
 from memwalk.fits._polynomial import fit_in_log, last_decades
 from memwalk.fits._seeds import bootstrap
+from memwalk.model.theories import predicted
 
 
 def _crossing(curvature: NDArray[np.float64], q: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -49,11 +50,9 @@ def threshold(dataset: xr.Dataset, *, decades: float = 3) -> xr.Dataset:
     middles = late.t - (late.window - 1) // 2
     result = bootstrap(late.p0_window, lambda p0: _estimate(p0, middles))
 
-    walk = (late.gamma, late.mu, late.d)
-    control = _estimate(theory.p0_t(middles, late.q, *walk), middles)
-    control = control.where((late.tau == 1) & (not np.any(dataset.attrs["x0"])))
+    control = _estimate(predicted(theory.p0_t, late, t=middles), middles)
     return result.assign(
         curvature_control=control.curvature,
         q_c_control=control.q_c,
-        q_c_theory=theory.q_c(*walk).where(late.tau == 1),
+        q_c_theory=predicted(theory.q_c, late),
     )

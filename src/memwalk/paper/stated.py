@@ -2,11 +2,11 @@
 
 from functools import partial
 
-import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from memwalk import figures, fits, theory
+from memwalk.model.theories import predicted
 from memwalk.paper.sweeps import Sweeps, rows_of
 from memwalk.report import captions
 from memwalk.report.page import Section, Table, fixed, measured, number
@@ -146,7 +146,7 @@ def control(sweeps: Sweeps) -> Section:
     if dataset.mu == 2:
         panels.append(partial(figures.msd, dataset))
     mean, error = fits.pool_seeds(dataset.isel(t=-1), "msd")
-    exact = theory.msd(dataset.attrs["t_max"], dataset.q).where(np.equal(dataset.gamma, 0))
+    exact = predicted(theory.msd, dataset, t=dataset.attrs["t_max"])
     rows = [
         [number(row["q"]), _with_error(row, "msd"), number(row["exact"])]
         for row in rows_of(xr.Dataset({"msd": mean, "msd_err": error, "exact": exact}))

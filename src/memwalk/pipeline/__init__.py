@@ -1,1 +1,1 @@
-"""The steps of a run, and what the Snakefile and the command line need to order them."""
+"""The steps of a run, and which of them are due. `memwalk run` and the workflow's rules call the same ones."""

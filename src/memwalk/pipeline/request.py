@@ -1,69 +1,77 @@
-"""What the user asked for, read and checked once. Steps get it as JSON, so editing a config mid-run is safe."""
+"""What the user asked for, read and checked once, so that editing a config mid-run is safe."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-
-from pydantic import BaseModel
 
 from memwalk import shipped
 from memwalk.cluster.site import Credentials, Site, parse_size
 from memwalk.config import Sweep, load_model, load_sweep, read_text, sweep_from_mapping
 from memwalk.errors import ConfigError
+from memwalk.pipeline.results import Results
 from memwalk.store.format import store_in
 
+Config = str | os.PathLike[str] | Mapping[str, Any]
 _RESERVED = ("cells", "logs", "paper")
-_WORKFLOW_KEYS = ("sweep", "name", "out", "site", "memory")
 
 
-class NamedSweep(BaseModel):
-    name: str
-    text: str  # the config as it was typed
-    sweep: Sweep
-
-
-class Request(BaseModel):
-    sweeps: list[NamedSweep]
+@dataclass(frozen=True)
+class Request:
+    sweeps: list[Results]
     out: Path
-    cwd: Path
     site: Site
+    cores: int
     paper: bool = False
+    threads: int | None = None  # of a cluster that is there already
+
+    def __post_init__(self) -> None:
+        if self.out.exists() and not self.out.is_dir():
+            raise ConfigError(f"{self.out} is a file, so it cannot be the results folder")
 
     @property
     def store(self) -> Path:
         return store_in(self.out)
 
-    def to_json(self) -> str:
-        return self.model_dump_json(exclude_defaults=True)
 
-
-def _named(name: str, text: str, sweep: Sweep, overrides: Sequence[str]) -> NamedSweep:
+def read_sweep(
+    config: Config | Sweep, out: Path, name: str | None = None, overrides: Sequence[str] = ()
+) -> Results:
+    if isinstance(config, Mapping | Sweep):
+        data = config.model_dump() if isinstance(config, Sweep) else config
+        sweep, default = sweep_from_mapping(data, "config", overrides), "sweep"
+        text = json.dumps(sweep.model_dump(mode="json", exclude_defaults=True))
+    else:
+        sweep, default = load_sweep(config, overrides), Path(config).stem
+        text = read_text(config) + "".join(f"\n# --set {item}" for item in overrides)
+    name = default if name is None else name
     if name.lower() in _RESERVED or not name or name.startswith(".") or "/" in name:
         raise ConfigError(
-            f"a sweep cannot be named {name!r}: its outputs need a folder of their own. Rename it."
+            f"a sweep cannot be named {name!r}: its results need a folder of their own. Use --name."
         )
-    return NamedSweep(name=name, text=text + "".join(f"\n# --set {item}" for item in overrides), sweep=sweep)
+    return Results(out / name, sweep, text)
 
 
-def read_sweep(path: Path, overrides: Sequence[str] = ()) -> NamedSweep:
-    sweep = load_sweep(path, overrides)
-    return _named(path.stem, read_text(path), sweep, overrides)
+def paper_sweeps(out: Path, overrides: Sequence[str] = ()) -> list[Results]:
+    return [read_sweep(path, out, None, overrides) for path in shipped.paper_configs()]
 
 
-def read_site(path: Path | None, address: str | None = None, memory: str | None = None) -> Site:
-    """The site file, with the flags that override it."""
-    site = load_model(Site, path) if path else Site()
+def read_site(source: Config | None, address: str | None = None, memory: str | None = None) -> Site:
+    """The site's settings, with the flags that override them."""
+    site = Site() if source is None else load_model(Site, source)
     changes: dict[str, Any] = {}
-    if path and site.credentials:
-        files = {name: (path.parent / file.expanduser()).absolute() for name, file in site.credentials}
+    if source and site.credentials:
+        beside = Path() if isinstance(source, Mapping) else Path(source).parent
+        files = {name: (beside / file.expanduser()).absolute() for name, file in site.credentials}
         for name, file in files.items():
             if not file.is_file():
-                raise ConfigError(f"{path}: credentials.{name}: there is no file {file}")
+                raise ConfigError(f"{source}: credentials.{name}: there is no file {file}")
         changes["credentials"] = Credentials(**files)
     if address:
         if site.is_batch:
-            raise ConfigError(f"--address cannot go with scheduler: {site.scheduler} in {path}")
+            raise ConfigError(f"--address cannot go with scheduler: {site.scheduler} in {source}")
         changes["address"] = address
     if memory:
         try:
@@ -72,31 +80,3 @@ def read_site(path: Path | None, address: str | None = None, memory: str | None 
             raise ConfigError(f"memory: {error}") from error
         changes["worker_memory"] = memory
     return site.model_copy(update=changes)
-
-
-def make_request(sweeps: Iterable[NamedSweep], out: Path, site: Site, *, paper: bool = False) -> Request:
-    if out.exists() and not out.is_dir():
-        raise ConfigError(f"{out} is a file, so it cannot be the results folder")
-    return Request(sweeps=list(sweeps), out=out.absolute(), cwd=Path.cwd(), site=site, paper=paper)
-
-
-def from_snakemake(config: Mapping[str, Any], files: Sequence[Path]) -> Request:
-    """The request behind a Snakemake run.
-
-    `files` are those of `--configfile`, and `config` is what was given besides: `--config`, or a module's config.
-    A file is read anew, since Snakemake's reading of it merges in defaults and takes 1e5 for a string.
-    """
-    if "request" in config:
-        return Request.model_validate_json(Path(config["request"]).read_bytes())
-    if len(files) + ("sweep" in config) > 1:
-        raise ConfigError("give one sweep: a single --configfile, or --config sweep=FILE")
-    settings = {key: value for key, value in config.items() if key not in _WORKFLOW_KEYS}
-    if "grid" in settings and not files and "sweep" not in config:
-        sweep = sweep_from_mapping(settings, "Snakemake config")
-        named = _named(str(config.get("name", "sweep")), json.dumps(settings, indent=2), sweep, ())
-    else:
-        path = Path(files[0] if files else config.get("sweep", shipped.DEFAULT_CONFIG))
-        named = read_sweep(path, [f"{key}={json.dumps(value)}" for key, value in settings.items()])
-        named = _named(str(config.get("name", named.name)), named.text, named.sweep, ())
-    site = read_site(Path(config["site"]) if "site" in config else None, memory=config.get("memory"))
-    return make_request([named], Path(str(config.get("out", "results"))), site)

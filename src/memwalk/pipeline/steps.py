@@ -1,90 +1,48 @@
-"""The steps that the workflow's rules run. Each asks the store afresh, under its lock, and is safe to kill.
+"""The steps from the store to the results. The caller holds the folder; each is safe to kill.
 
-Each imports its own heavy libraries, so that none waits for another's.
+Each imports its own heavy libraries, so that a run loads only what it uses.
 """
 
-import shutil
+import json
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from memwalk import __version__
-from memwalk.cells import POINT_AXES
-from memwalk.cluster.forks import start_fork_server
-from memwalk.console import progress, say
+from memwalk.console import say
 from memwalk.errors import MemwalkError
-from memwalk.files import TEMPORARY, locked, replace_folder, temporary_in, write_whole, writing_to
-from memwalk.pipeline import outputs as out
-from memwalk.pipeline.request import Request
-from memwalk.pipeline.state import State
-from memwalk.pipeline.submission import new_log_folder
-from memwalk.store.survey import Survey, mark_format, survey
-from memwalk.store.upkeep import remove_temporaries, set_aside
-from memwalk.units import count
+from memwalk.files import locked, write_whole, writing_to
+from memwalk.model.parameters import POINT_AXES
+from memwalk.pipeline.products import linked_copy, remove
+from memwalk.pipeline.results import CELLS, DATASET, PROVENANCE, Results
+from memwalk.store.format import store_in
+from memwalk.store.survey import Survey
 
 
-def _pool(request: Request, workers: int) -> AbstractContextManager[Any]:
-    site = request.site
-    if site.is_batch:
-        from memwalk.cluster.jobs import job_pool
+def _open(results: Results) -> Any:
+    import xarray as xr
 
-        return job_pool(site, request.store, new_log_folder(request))
-    if not site.address:
-        start_fork_server()
-    from memwalk.cluster.pools import existing_pool, local_pool
-
-    return existing_pool(site) if site.address else local_pool(site, workers)
+    return xr.open_zarr(results.folder / DATASET, chunks=None)
 
 
-def compile_kernels(request: Request, cores: int) -> None:
-    """Fill this machine's cache with the kernels that its workers are about to need, in their order."""
-    from memwalk.compute import run_batch
-
-    batches = State(request, cores).batches
-    for batch in {(b.recipe, b.cells[0].mu == 2, b.cells[0].d, b.memory): b for b in batches}.values():
-        run_batch(batch, range(0))
+def list_cells(results: Results, found: Survey) -> None:
+    """Write cells.json, from which the other steps take the cells that they rest on."""
+    write_whole(results.folder / CELLS, found.to_json())
 
 
-def simulate(request: Request, cores: int) -> None:
-    """Compute and store the missing cells."""
-    with locked(request.store, say):
-        state = State(request, cores)
-        state.check()
-        for damage in state.damaged:
-            say(set_aside(damage))
-        remove_temporaries(request.store)
-        mark_format(request.store)
-        say(state.describe())
-        if not state.tasks:
-            return
-        cells = sum(len(batch.cells) for batch in state.batches)
-        with (
-            _pool(request, min(cores, len(state.tasks))) as pool,
-            progress(cells, sum(task.seconds for task in state.tasks)) as shown,
-        ):
-            from memwalk.cluster.driver import Driver
+def _dataset(results: Results, found: Survey, stage: Path, cores: int) -> None:
+    from memwalk.dataset.stored import write_dataset
 
-            Driver(pool, request.store, shown).run(state.tasks)
-
-
-@contextmanager
-def _workspace(folder: Path) -> Iterator[Path]:
-    """Hold an output folder, and give a place in it for what is not yet whole."""
-    with locked(folder, say), writing_to(folder):
-        for stale in folder.glob(f"{TEMPORARY}*"):
-            shutil.rmtree(stale) if stale.is_dir() else stale.unlink()
-        scratch = temporary_in(folder)
-        scratch.mkdir()
-        try:
-            yield scratch
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
+    write_dataset(store_in(results.folder.parent), found, stage / DATASET, cores)
 
 
 def _provenance(found: Survey) -> dict[str, Any]:
-    records = found.provenance
+    records = [holding.provenance for holding in found.used]
+    shares = np.bincount(found.part[found.part >= 0]) / [holding.places.size for holding in found.used]
     versions = {
         ", ".join(f"{name} {number}" for name, number in record["versions"].items()) for record in records
     }
@@ -98,74 +56,49 @@ def _provenance(found: Survey) -> dict[str, Any]:
         "cpus": sorted({record["cpu"] for record in records}),
         "first_part": min(record["created"] for record in records),
         "last_part": max(record["created"] for record in records),
-        "cpu_seconds": round(sum(record["cpu_seconds"] * record["share"] for record in records), 1),
+        "cpu_seconds": round(float(shares @ [record["cpu_seconds"] for record in records]), 1),
     }
 
 
-def aggregate(request: Request, index: int, *, partial: bool = False) -> None:
-    """Write sweep.zarr and summary.csv. The earlier ones stay until the new ones are whole."""
-    outputs = out.outputs_of(request)[index]
-    with _workspace(outputs.folder) as scratch:
-        found = survey(request.store, outputs.named.sweep)
-        for damage in found.damaged:
-            say(f"Warning: {damage}. Its cells count as missing.")
-        if not found.done or (found.missing and not partial):
-            raise MemwalkError(
-                f"{request.store} lacks {count(found.missing, 'cell')}; `memwalk run` computes them."
-            )
-        if outputs.has_dataset(found):
-            return
-        from memwalk.dataset.aggregate import write_dataset
+def _summary(results: Results, found: Survey, stage: Path, cores: int) -> None:
+    from memwalk.dataset.build import point_variables
 
-        table = write_dataset(found, scratch / "new").to_dataframe(POINT_AXES)
-        table.to_csv(scratch / "summary.csv")
-        outputs.provenance.unlink(missing_ok=True)
-        replace_folder(scratch / "new", outputs.dataset)
-        write_whole(outputs.summary, (scratch / "summary.csv").read_bytes())
-        verdicts = dict.fromkeys(("agrees", "relaxing", "disagrees"), 0) | Counter(table["verdict"])
-        stamp = {"fingerprint": out.fingerprint(found), "verdicts": verdicts, **_provenance(found)}
-        out.write_stamp(outputs.provenance, stamp)
+    points = _open(results)[point_variables(results.sweep)]
+    table = points.expand_dims([axis for axis in POINT_AXES if axis not in points.dims]).to_dataframe(
+        POINT_AXES
+    )
+    table.to_csv(stage / "summary.csv")
+    verdicts = dict.fromkeys(("agrees", "relaxing", "disagrees"), 0) | Counter(table["verdict"])
+    (stage / PROVENANCE).write_text(json.dumps({"verdicts": verdicts, **_provenance(found)}, indent=2))
 
 
-def _publish(scratch: Path, folder: Path, fingerprint: str, receipt: Path | None) -> None:
-    """Move a report and its figures into place. Other files in figures/ are the user's, and stay."""
-    for name in out.read_stamp(folder / out.REPORT_STAMP).get("files", []):
-        (folder / name).unlink(missing_ok=True)
-    (folder / out.REPORT_STAMP).unlink(missing_ok=True)
-    files = sorted(str(path.relative_to(scratch)) for path in scratch.rglob("*") if path.is_file())
-    for name in files:
-        (folder / name).parent.mkdir(exist_ok=True)
-        (scratch / name).replace(folder / name)
-    stamp = {"fingerprint": fingerprint, "files": files, "receipt": str(receipt or "")}
-    out.write_stamp(folder / out.REPORT_STAMP, stamp)
+def _report(results: Results, found: Survey, stage: Path, cores: int) -> None:
+    from memwalk.report.sweep import write_report
+
+    shown = {"name": results.folder.name, "config_text": results.text}
+    write_report(_open(results), stage, provenance=_provenance(found), cores=cores, **shown)
 
 
-def report(request: Request, index: int, receipt: Path | None = None) -> None:
-    """Write report.html and the figures."""
-    import xarray as xr
-
-    from memwalk.report import write_report
-
-    outputs = out.outputs_of(request)[index]
-    with _workspace(outputs.folder) as scratch:
-        provenance = out.read_stamp(outputs.provenance)
-        shown = {key: value for key, value in provenance.items() if key not in ("fingerprint", "verdicts")}
-        dataset = xr.open_zarr(outputs.dataset, chunks=None)
-        write_report(
-            dataset, scratch, name=outputs.named.name, config_text=outputs.named.text, provenance=shown
-        )
-        _publish(scratch, outputs.folder, outputs.report_fingerprint(), receipt)
-
-
-def paper(request: Request, receipt: Path | None = None) -> None:
-    """Write the paper's figures from its sweeps."""
-    import xarray as xr
-
+def paper(sweeps: Sequence[Results], stage: Path) -> None:
     from memwalk.paper import write_paper
 
-    folder = out.paper_folder(request)
-    with _workspace(folder) as scratch:
-        write_paper(
-            {o.named.name: xr.open_zarr(o.dataset, chunks=None) for o in out.outputs_of(request)}, scratch
-        )
-        _publish(scratch, folder, out.paper_fingerprint(request), receipt)
+    write_paper({results.folder.name: _open(results) for results in sweeps}, stage)
+
+
+def make(name: str, results: Results, found: Survey, cores: int, staged: Path | None = None) -> None:
+    """Make a product, and put it in place unless it is to be `staged`."""
+    step = {"dataset": _dataset, "summary": _summary, "report": _report}[name]
+    with results.product(name).making(results.made_from(name, found), staged) as stage:
+        step(results, found, stage, cores)
+
+
+def publish(results: Results, staged: Path) -> None:
+    """Put a staged dataset in place. The earlier one is not restored from here: Snakemake would delete it again."""
+    product = results.product("dataset")
+    with locked(results.folder, say), writing_to(results.folder):
+        if fault := replace(product, folder=staged).fault(
+            results.made_from("dataset", results.listed_cells())
+        ):
+            raise MemwalkError(f"{fault}. Run the same command to go on.")
+        product.publish(twin := linked_copy(staged))
+        remove(twin)

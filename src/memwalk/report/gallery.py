@@ -8,12 +8,14 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from memwalk import figures
-from memwalk.figures.slices import SYMBOLS
+from memwalk.model.parameters import DEFAULTS, SYMBOLS
+from memwalk.parallel import mapping
 from memwalk.report import captions
+from memwalk.report.names import sweep_figures
 from memwalk.report.plates import Panel, Plate, draw_plate
 
 _MOST_PANELS, _MOST_GAMMAS, _MOST_QS, _MOST_TRAJECTORIES = 4, 5, 64, 4
-_MAP_SIDES = (6, 200)  # the fewest values of q and γ that make a map, and the most that it draws
+_MAP_SIDE = 200
 
 
 def _spread(indices: NDArray[np.intp], most: int) -> NDArray[np.intp]:
@@ -43,7 +45,10 @@ def _planes(dataset: xr.Dataset) -> tuple[list[xr.Dataset], int]:
 
 
 def _left_out(planes: list[xr.Dataset], total: int, dataset: xr.Dataset) -> str:
-    parts = [f"{len(planes)} of {total:,} combinations of μ, d and τ"] if len(planes) < total else []
+    *first, last = (symbol for axis, symbol in SYMBOLS.items() if axis not in ("q", "gamma"))
+    parts = [f"{len(planes)} of {total:,} combinations of {', '.join(first)} and {last}"] * (
+        len(planes) < total
+    )
     for axis in ("gamma", "q"):
         if (fewest := min(plane.sizes[axis] for plane in planes)) < dataset.sizes[axis]:
             parts.append(f"{fewest} of {dataset.sizes[axis]:,} values of {SYMBOLS[axis]}")
@@ -54,37 +59,57 @@ def _middle(dataset: xr.Dataset, axis: str) -> xr.Dataset:
     return dataset.isel({axis: dataset.sizes[axis] // 2})
 
 
-def draw_gallery(dataset: xr.Dataset, folder: Path) -> list[Plate]:
+def _draw(folder: Path, plate: tuple[str, str, tuple[Panel, ...]]) -> Plate:
+    return draw_plate(folder, *plate)
+
+
+def draw_gallery(dataset: xr.Dataset, folder: Path, cores: int) -> list[Plate]:
+    axes = {axis: np.ravel(dataset[axis]).tolist() for axis in SYMBOLS}
+    wanted = sweep_figures(axes, np.any(dataset.attrs["x0"]), "occupation_map" in dataset)
     planes, total = _planes(dataset)
     curves = [_thinned(plane, gamma=_MOST_GAMMAS, q=_MOST_QS) for plane in planes]
-    plates: list[Plate] = []
+    plates: list[tuple[str, str, tuple[Panel, ...]]] = []
 
     def add(name: str, caption: str, *panels: Panel) -> None:
-        plates.append(draw_plate(folder, name, caption, panels))
+        plates.append((name, caption, panels))
 
     caption = captions.P0_VS_Q + _left_out(curves, total, dataset)
     add("p0_vs_q", caption, *(partial(figures.p0_vs_q, plane) for plane in curves))
 
-    # The other figures show one plane: one with a theory if possible, and the most complete of those.
-    best = max(range(len(planes)), key=lambda i: (planes[i].tau.item() == 1, planes[i].p0.count().item()))
-    if min(dataset.sizes["q"], dataset.sizes["gamma"]) >= _MAP_SIDES[0]:
-        cut = {axis: _spread(np.arange(dataset.sizes[axis]), _MAP_SIDES[1]) for axis in ("q", "gamma")}
-        plane = planes[best].isel(cut)
+    # The other figures show one plane: one of the paper's main model if possible, and the most complete of those.
+    ranks = [
+        (all(plane[name] == DEFAULTS[name] for name in DEFAULTS), plane.p0.count().item()) for plane in planes
+    ]
+    best = ranks.index(max(ranks))
+    if "p0_map" in wanted:
+        plane = planes[best].isel(
+            {axis: _spread(np.arange(len(axes[axis])), _MAP_SIDE) for axis in ("q", "gamma")}
+        )
         add("p0_map", captions.P0_MAP + _left_out([plane], total, dataset), partial(figures.p0_map, plane))
 
     few = _thinned(_middle(curves[best], "gamma"), q=_MOST_TRAJECTORIES)
     sample = " These are a sample of the points." if few.p0.size < dataset.p0.size else ""
-    add("relaxation", captions.RELAXATION + sample, partial(figures.relaxation, few))
-    add("profile", captions.PROFILE + sample, partial(figures.profile, few))
+    add(
+        "relaxation",
+        captions.RELAXATION + sample,
+        partial(figures.relaxation, few[["p0_t", "p0_t_err"]].load()),
+    )
+    add(
+        "profile",
+        captions.PROFILE + sample,
+        partial(figures.profile, few[["occupation", "occupation_err"]].load()),
+    )
 
-    if free := [plane for plane in planes if plane.mu == 2 and plane.gamma[0] == 0]:
-        add("msd", captions.MSD, partial(figures.msd, _thinned(free[0].isel(gamma=0), q=_MOST_TRAJECTORIES)))
-    if np.any(dataset.attrs["x0"]):
+    if "msd" in wanted:
+        free = _planes(dataset.sel(mu=[2], gamma=[0]))[0][0].isel(gamma=0)
+        add("msd", captions.MSD, partial(figures.msd, _thinned(free, q=_MOST_TRAJECTORIES)))
+    if "visits" in wanted:
         add("visits", captions.VISITS + sample, partial(figures.visits, _middle(few, "q")))
-    if "occupation_map" in dataset:
+    if "occupation_maps" in wanted:
         point = _middle(few, "q")
         where = ", ".join(f"{symbol} = {point[axis].item():.12g}" for axis, symbol in SYMBOLS.items())
         times = _spread(dataset.map_t.values, 2)
         caption = f"{captions.MAPS} Drawn: {where}, at {len(times)} of {dataset.map_t.size} map times."
         add("occupation_maps", caption, *(partial(figures.occupation_map, point, t=t) for t in times))
-    return plates
+    with mapping(min(cores, len(plates))) as each:
+        return list(each(partial(_draw, folder), plates))

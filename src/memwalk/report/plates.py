@@ -10,6 +10,7 @@ from string import ascii_lowercase
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_pdf import FigureCanvasPdf
 from matplotlib.figure import Figure
 
 from memwalk.figures.style import PANEL, RC
@@ -44,5 +45,6 @@ def draw_plate(folder: Path, name: str, caption: str, panels: Sequence[Panel], *
                 ax.annotate(letter, (0, 1), (-30, 6), "axes fraction", "offset points", weight="bold")
         figure.savefig(png)
         figure.set_layout_engine("none")  # laying out again would double the cost
+        FigureCanvasPdf(figure)
         figure.savefig(png.with_suffix(".pdf"), metadata={"CreationDate": None})
     return Plate(name, caption, columns, base64.b64encode(png.read_bytes()).decode())

@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from memwalk.figures.slices import SYMBOLS
+from memwalk.model.parameters import SYMBOLS
 from memwalk.report import captions
 from memwalk.report.gallery import draw_gallery
 from memwalk.report.page import Section, Table, number, write_page
@@ -53,13 +53,19 @@ def _provenance(dataset: xr.Dataset, provenance: dict[str, Any]) -> str:
 
 
 def write_report(
-    dataset: xr.Dataset, folder: Path, *, name: str, config_text: str, provenance: dict[str, Any]
+    dataset: xr.Dataset,
+    folder: Path,
+    *,
+    name: str,
+    config_text: str,
+    provenance: dict[str, Any],
+    cores: int = 1,
 ) -> None:
     """Write `folder/report.html`, and its figures as PNG and PDF in `folder/figures/`."""
     dataset = dataset.assign(p0=dataset.p0.compute())  # every choice of a slice looks at it
     sections = [
         *([_comparison(dataset)] if "verdict" in dataset else []),
-        Section("Figures", [captions.ERROR_BARS], draw_gallery(dataset, folder)),
+        Section("Figures", [captions.ERROR_BARS], draw_gallery(dataset, folder, cores)),
         Section("Config", tables=[_grid(dataset)], listing=config_text),
         Section("Provenance", listing=_provenance(dataset, provenance)),
     ]

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from memwalk.figures.slices import SYMBOLS
+from memwalk.model.parameters import SYMBOLS
 from memwalk.report.page import Table, measured, number
 from memwalk.units import count
 

@@ -4,25 +4,27 @@ A part is a Zarr group in one zip file. The zip's comment, which is the last 64 
 """
 
 import hashlib
+import io
 import json
-import os
 import re
 import zipfile
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from memwalk.cells import AXES, Cell, Recipe, digest
 from memwalk.errors import MemwalkError
+from memwalk.model.cells import Recipe, digest, to_columns
+from memwalk.model.parameters import AXES, Cell
 
 FORMAT_VERSION = 1
 SUFFIX = ".zarr.zip"
 CHECKSUM_BYTES = 64
 _NAME = re.compile(r"([0-9a-f]{20})-[0-9a-f]{20}" + re.escape(SUFFIX))
+_NEWER = "It was written by a newer memwalk: upgrade. Nothing was changed."
 
 Sums = dict[str, NDArray[np.float64]]
 """For each recorder, Σv and Σv² over the walkers: [..., power − 1, entry]."""
@@ -38,11 +40,15 @@ class DamagedPartError(MemwalkError):
 
 
 @dataclass(frozen=True)
-class Header:
+class Part:
     path: Path
+    content: bytes
     recipe: Recipe
-    cells: list[Cell]
+    columns: dict[str, list[Any]]  # the values of its cells, by axis
     provenance: dict[str, Any]
+
+    def __len__(self) -> int:
+        return len(self.columns["seed"])
 
 
 def store_in(out: Path) -> Path:
@@ -61,32 +67,36 @@ def may_hold(path: Path, recipe: Recipe) -> bool:
 
 
 def header_attributes(recipe: Recipe, cells: Sequence[Cell], provenance: dict[str, Any]) -> dict[str, Any]:
-    columns = dict(zip(AXES, map(list, zip(*cells, strict=True)), strict=True))
-    return {"format": FORMAT_VERSION, "recipe": asdict(recipe), "cells": columns, "provenance": provenance}
+    header = {"format": FORMAT_VERSION, "recipe": recipe.to_json(), "cells": to_columns(cells)}
+    return header | {"provenance": provenance}
 
 
 def check_format(version: Any, where: Path) -> None:
     if version != FORMAT_VERSION:
         raise MemwalkError(
-            f"{where} has store format {version}, and this memwalk reads format {FORMAT_VERSION}. "
-            "It was written by a newer memwalk: upgrade. Nothing was changed."
+            f"{where} has store format {version}, and this memwalk reads format {FORMAT_VERSION}. {_NEWER}"
         )
 
 
-def read_header(path: Path) -> Header:
-    """Check every byte of a part, and return what it holds."""
+def checksum_of(content: bytes) -> str:
+    return content[-CHECKSUM_BYTES:].decode(errors="replace")
+
+
+def read_checked(path: Path) -> bytes:
+    """The only way to the bytes of a part."""
     try:
-        with path.open("rb") as file:
-            left = os.fstat(file.fileno()).st_size - CHECKSUM_BYTES
-            checksum = hashlib.sha256()
-            while left > 0 and (block := file.read(min(left, 1 << 20))):
-                checksum.update(block)
-                left -= len(block)
-            if file.read() != checksum.hexdigest().encode():
-                raise DamagedPartError(path, "its checksum does not match")
-            attributes = json.loads(zipfile.ZipFile(file).read("zarr.json"))["attributes"]
+        content = path.read_bytes()
     except PermissionError as error:
         raise MemwalkError(f"cannot read {path}: {error.strerror}") from error
-    check_format(attributes["format"], path)
-    cells = list(map(Cell._make, zip(*(attributes["cells"][axis] for axis in AXES), strict=True)))
-    return Header(path, Recipe.from_json(attributes["recipe"]), cells, attributes["provenance"])
+    if hashlib.sha256(memoryview(content)[:-CHECKSUM_BYTES]).hexdigest() != checksum_of(content):
+        raise DamagedPartError(path, "its checksum does not match")
+    return content
+
+
+def read_part(path: Path) -> Part:
+    content = read_checked(path)
+    header = json.loads(zipfile.ZipFile(io.BytesIO(content)).read("zarr.json"))["attributes"]
+    check_format(header["format"], path)
+    if unknown := {*header["cells"], *header["recipe"]} - {*AXES, *(field.name for field in fields(Recipe))}:
+        raise MemwalkError(f"{path} has the unknown parameter {min(unknown)}. {_NEWER}")
+    return Part(path, content, Recipe.from_json(header["recipe"]), header["cells"], header["provenance"])

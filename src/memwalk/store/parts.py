@@ -3,18 +3,20 @@
 import hashlib
 import io
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
 from numpy.typing import NDArray
+from zarr.buffer.cpu import Buffer
 from zarr.codecs import BloscCodec, Crc32cCodec
-from zarr.storage import MemoryStore, ZipStore
+from zarr.storage import MemoryStore
 
-from memwalk.cells import Cell, Recipe
 from memwalk.files import write_whole
+from memwalk.model.cells import Recipe
+from memwalk.model.parameters import Cell
 from memwalk.store.format import CHECKSUM_BYTES, Sums, header_attributes, part_name
 
 _CHUNK_BYTES = 1 << 20
@@ -46,9 +48,16 @@ def write_part(
     return path
 
 
-def read_rows(path: Path, rows: NDArray[np.integer]) -> Sums:
-    """The tallies of some cells of a part. Only the chunks between the first and the last are read."""
+def open_arrays(content: bytes) -> dict[str, Any]:
+    """The arrays in the bytes of a part."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        entries: Any = {key: Buffer.from_bytes(archive.read(key)) for key in archive.namelist()}
+    names = {key.partition("/")[0] for key in entries} - {"zarr.json"}
+    return {name: zarr.open_array(MemoryStore(entries), path=name, zarr_format=3) for name in sorted(names)}
+
+
+def read_rows(arrays: Mapping[str, Any], rows: NDArray[np.integer]) -> Sums:
+    """The tallies of some cells. Only the chunks between the first and the last are decoded."""
     first, last = int(rows.min()), int(rows.max())
-    with ZipStore(path, mode="r") as archive:
-        arrays = zarr.open_group(archive, mode="r", zarr_format=3).arrays()
-        return {name: np.asarray(array[first : last + 1])[rows - first] for name, array in arrays}
+    chosen = slice(None) if np.array_equal(rows, np.arange(first, last + 1)) else rows - first
+    return {name: np.asarray(array[first : last + 1])[chosen] for name, array in arrays.items()}

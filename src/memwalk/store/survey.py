@@ -1,26 +1,30 @@
 """What the store holds of a sweep. The parts themselves are the only record, so a moved or merged store just works."""
 
+import base64
 import json
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from memwalk.cells import Cell, Recipe, axes_of
 from memwalk.config import Sweep
 from memwalk.files import write_whole
+from memwalk.model.cells import digest
+from memwalk.model.parameters import DEFAULTS, Cell
 from memwalk.store.format import (
     FORMAT_VERSION,
     SUFFIX,
     DamagedPartError,
-    Header,
+    Part,
     check_format,
+    checksum_of,
     may_hold,
-    read_header,
+    read_part,
 )
 
 _MARKER = "store.json"
@@ -34,13 +38,10 @@ def list_parts(store: Path) -> list[Path]:
     return sorted(store.glob(f"[!.]*{SUFFIX}"))
 
 
-def read_all(store: Path, recipe: Recipe | None = None) -> Iterator[Header | DamagedPartError]:
-    """Check each part; given a recipe, only those whose name does not rule it out."""
-    for path in list_parts(store):
-        if recipe and not may_hold(path, recipe):
-            continue
+def read_all(paths: Iterable[Path]) -> Iterator[Part | DamagedPartError]:
+    for path in paths:
         try:
-            yield read_header(path)
+            yield read_part(path)
         except DamagedPartError as damage:
             yield damage
         except FileNotFoundError:  # pruned or set aside since the listing
@@ -56,16 +57,20 @@ class Places:
     """Where cells lie in the grid of a sweep."""
 
     def __init__(self, sweep: Sweep) -> None:
-        self.axes = axes_of(sweep)
+        self.axes = sweep.axes
         self.shape = tuple(map(len, self.axes.values()))
-        self._indices = [{value: i for i, value in enumerate(values)} for values in self.axes.values()]
+        self._indices = {name: {x: i for i, x in enumerate(values)} for name, values in self.axes.items()}
 
-    def find(self, cells: list[Cell]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-        """Which of these cells are in the grid, and their flat indices there."""
-        columns = zip(self._indices, zip(*cells, strict=True), strict=True)
-        indices = np.array([[index.get(value, -1) for value in column] for index, column in columns])
-        rows = np.flatnonzero((indices >= 0).all(axis=0))
-        return rows, np.asarray(np.ravel_multi_index(tuple(indices[:, rows]), self.shape))
+    def find(self, columns: Mapping[str, Sequence[Any]]) -> NDArray[np.int32]:
+        """The flat index of each of these cells, or −1 if it is not in the grid."""
+        indices = np.broadcast_arrays(
+            *(
+                [index.get(value, -1) for value in columns.get(name) or [DEFAULTS[name]]]
+                for name, index in self._indices.items()
+            )
+        )
+        flat = np.ravel_multi_index(indices, self.shape, mode="clip")
+        return np.where(np.min(indices, axis=0) >= 0, flat, -1).astype(np.int32)
 
     def cells(self, chosen: NDArray[np.bool_]) -> Iterator[Cell]:
         pairs = zip(self.axes.values(), np.nonzero(chosen), strict=True)
@@ -73,42 +78,84 @@ class Places:
         return map(Cell._make, zip(*columns, strict=True))
 
 
-@dataclass
+@dataclass(frozen=True)
+class Holding:
+    """A part whose checksum held, as a sweep sees it."""
+
+    name: str
+    checksum: str
+    provenance: dict[str, Any]
+    places: NDArray[np.int32]  # of its cells, from `Places.find`
+
+    def to_json(self) -> dict[str, Any]:
+        steps = np.diff(self.places, prepend=0).astype("<i4")  # nearly all alike, so they pack to nothing
+        return vars(self) | {"places": base64.b64encode(zlib.compress(steps.tobytes())).decode()}
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "Holding":
+        steps = np.frombuffer(zlib.decompress(base64.b64decode(data["places"])), "<i4")
+        return cls(data["name"], data["checksum"], data["provenance"], steps.cumsum(dtype=np.int32))
+
+
 class Survey:
-    sweep: Sweep
-    places: Places
-    part: NDArray[np.int32]  # for each cell of the grid, an index into `paths`; −1 if it is missing
-    row: NDArray[np.int32]  # and its row in that part
-    paths: list[Path] = field(default_factory=list)
-    provenance: list[dict[str, Any]] = field(default_factory=list)  # with the share of each part in use
-    damaged: list[DamagedPartError] = field(default_factory=list)
+    """A cell that is stored twice counts once: in the first part, by name."""
 
-    @property
-    def done(self) -> int:
-        return int(np.count_nonzero(self.part >= 0))
-
-    @property
-    def missing(self) -> int:
-        return self.part.size - self.done
+    def __init__(
+        self, sweep: Sweep, seen: Iterable[Holding], damaged: Iterable[DamagedPartError] = ()
+    ) -> None:
+        self.sweep, self.places, self.damaged = sweep, Places(sweep), list(damaged)
+        self.seen = sorted(seen, key=lambda holding: holding.name)
+        self.used: list[Holding] = []
+        self.part = np.full(
+            self.places.shape, -1, np.int32
+        )  # an index into `used`; −1 if the cell is missing
+        self.row = np.zeros(self.places.shape, np.int32)
+        for holding in self.seen:
+            (rows,) = np.nonzero((holding.places >= 0) & (self.part.flat[holding.places] < 0))
+            if rows.size:
+                self.part.flat[holding.places[rows]], self.row.flat[holding.places[rows]] = (
+                    len(self.used),
+                    rows,
+                )
+                self.used.append(holding)
+        self.done = int(np.count_nonzero(self.part >= 0))
+        self.missing = self.part.size - self.done
 
     def missing_cells(self) -> Iterator[Cell]:
         return self.places.cells(self.part < 0)
 
+    @property
+    def digest(self) -> str:
+        """Of all that the numbers depend on. That does not include which part holds a cell."""
+        present = np.packbits(self.part >= 0).tobytes().hex()
+        return digest([self.sweep.model_dump_json(), self.sweep.recipe.digest, present])
 
-def survey(store: Path, sweep: Sweep) -> Survey:
-    """Find each cell of the sweep in a part whose checksum holds. A cell that is stored twice counts once."""
-    recipe, places = Recipe.of(sweep), Places(sweep)
-    found = Survey(sweep, places, np.full(places.shape, -1, np.int32), np.zeros(places.shape, np.int32))
-    for header in read_all(store, recipe):
-        if isinstance(header, DamagedPartError):
-            found.damaged.append(header)
+    def to_json(self) -> bytes:
+        content = {"sweep": self.sweep.model_dump(mode="json"), "done": self.done, "missing": self.missing}
+        return json.dumps(content | {"parts": [holding.to_json() for holding in self.used]}).encode()
+
+    @classmethod
+    def from_json(cls, text: bytes) -> "Survey":
+        """Raises ValueError for any other text."""
+        try:
+            content = json.loads(text)
+            return cls(Sweep.model_validate(content["sweep"]), map(Holding.from_json, content["parts"]))
+        except (LookupError, TypeError, zlib.error) as error:
+            raise ValueError(error) from error
+
+
+def survey(store: Path, sweeps: Sequence[Sweep], earlier: Sequence[Survey] = ()) -> list[Survey]:
+    """Find the cells of each sweep. A part is read once, and not at all if `earlier` surveys of these sweeps saw it."""
+    grids = [(sweep.recipe, Places(sweep)) for sweep in sweeps]
+    paths = {path.name: path for path in list_parts(store) if any(may_hold(path, r) for r, _ in grids)}
+    seen = [[holding for holding in found.seen if holding.name in paths] for found in earlier]
+    seen = seen or [[] for _ in sweeps]
+    known, damaged = {holding.name for holding in seen[0]}, []
+    for part in read_all(path for name, path in paths.items() if name not in known):
+        if isinstance(part, DamagedPartError):
+            damaged.append(part)
             continue
-        if header.recipe != recipe:
-            continue
-        rows, flat = places.find(header.cells)
-        new = found.part.flat[flat] < 0
-        if new.any():
-            found.part.flat[flat[new]], found.row.flat[flat[new]] = len(found.paths), rows[new]
-            found.paths.append(header.path)
-            found.provenance.append(header.provenance | {"share": new.sum() / len(header.cells)})
-    return found
+        for holdings, (recipe, places) in zip(seen, grids, strict=True):
+            inside = places.find(part.columns) if part.recipe == recipe else np.empty(0, np.int32)
+            holdings.append(Holding(part.path.name, checksum_of(part.content), part.provenance, inside))
+    return [Survey(sweep, holdings, damaged) for sweep, holdings in zip(sweeps, seen, strict=True)]

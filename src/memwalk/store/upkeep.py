@@ -1,19 +1,21 @@
-"""Checking a whole store, and removing from it. Whatever changes a store holds its lock."""
+"""Looking at a whole store, and removing from it. Whatever changes a store holds its lock."""
 
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from contextlib import nullcontext
-from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from memwalk.cells import Recipe, describe
-from memwalk.config import Sweep
 from memwalk.errors import MemwalkError
 from memwalk.files import TEMPORARY, locked, writing_to
-from memwalk.store.format import DamagedPartError, Header, store_in
-from memwalk.store.survey import Places, read_all
+from memwalk.model.cells import Recipe, describe, from_columns, to_columns
+from memwalk.model.parameters import Cell
+from memwalk.store.format import DamagedPartError, Part, store_in
+from memwalk.store.survey import Places, list_parts, read_all
 from memwalk.units import count
 
 
@@ -33,75 +35,73 @@ def remove_temporaries(store: Path) -> None:
             path.unlink(missing_ok=True)
 
 
-@dataclass(frozen=True)
-class Unused:
-    header: Header
-    keep: list[int]  # the rows of the part that are in use
-
-    @property
-    def rows(self) -> list[int]:
-        return sorted(set(range(len(self.header.cells))) - set(self.keep))
-
-
-def find_unused(store: Path, sweeps: Sequence[Sweep]) -> Iterator[Unused]:
-    """The parts with cells that none of these sweeps uses."""
-    grids = [(Recipe.of(sweep), Places(sweep)) for sweep in sweeps]
-    for header in read_all(store):
-        if isinstance(header, Header):
-            used = {
-                row
-                for recipe, places in grids
-                if recipe == header.recipe
-                for row in places.find(header.cells)[0]
-            }
-            if len(used) < len(header.cells):
-                yield Unused(header, sorted(map(int, used)))
-
-
-def remove(unused: Unused) -> None:
-    """Write the cells in use to a new part before the old one goes, so a crash in between loses none."""
-    from memwalk.store.parts import read_rows, write_part
-
-    header = unused.header
-    kept = None
-    if unused.keep:
-        sums = read_rows(header.path, np.array(unused.keep))
-        cells = [header.cells[row] for row in unused.keep]
-        kept = write_part(header.path.parent, header.recipe, cells, sums, header.provenance)
-    if kept != header.path:
-        with writing_to(header.path.parent):
-            header.path.unlink()
-
-
-def _existing_store(out: Path) -> Path:
+def existing_store(out: Path) -> Path:
     if not store_in(out).is_dir():
         raise MemwalkError(f"there is no store at {store_in(out)}; name the results folder with --out")
     return store_in(out)
 
 
-def verify_store(out: Path) -> str:
-    """Raises if a part is damaged. Changes nothing."""
-    parts, cells, damaged = 0, set[int](), []
-    for found in read_all(_existing_store(out)):
-        parts += 1
-        if isinstance(found, Header):
-            cells.update(hash((found.recipe.digest, repr(cell))) for cell in found.cells)
+def inventory(store: Path) -> tuple[list[dict[str, Any]], list[DamagedPartError]]:
+    """For each recipe, how much is stored and which values occur; and the damaged parts."""
+    cells: dict[Recipe, set[Cell]] = defaultdict(set)
+    sizes: dict[Recipe, list[int]] = defaultdict(list)
+    damaged = []
+    for part in read_all(list_parts(store)):
+        if isinstance(part, DamagedPartError):
+            damaged.append(part)
         else:
-            damaged.append(f"  {found}")
-    if damaged:
-        advice = "The next run that needs one sets it aside and computes its cells again."
-        raise MemwalkError("\n".join([f"{len(damaged)} of {count(parts, 'part')} failed:", *damaged, advice]))
-    return f"{count(parts, 'part')} with {count(len(cells), 'cell')}: all whole."
+            cells[part.recipe].update(from_columns(part.columns))
+            sizes[part.recipe].append(len(part.content))
+    entries = [
+        {
+            "recipe": recipe.to_json(),
+            "cells": len(held),
+            "parts": len(sizes[recipe]),
+            "bytes": sum(sizes[recipe]),
+        }
+        | {"values": {name: sorted(set(values)) for name, values in to_columns(held).items()}}
+        for recipe, held in sorted(cells.items(), key=lambda item: (item[0].t_max, item[0].walkers))
+    ]
+    return entries, damaged
 
 
-def prune_store(out: Path, sweeps: Sequence[Sweep], say: Callable[[str], None], *, delete: bool) -> None:
-    store, total = _existing_store(out), 0
+def _keep_only(part: Part, rows: NDArray[np.intp]) -> None:
+    """Write these cells to a new part before the old one goes, so a crash in between loses none."""
+    from memwalk.store.parts import open_arrays, read_rows, write_part
+
+    kept, cells = None, from_columns(part.columns)
+    if rows.size:
+        times = {
+            key: part.provenance[key] * rows.size / len(part) for key in ("cpu_seconds", "estimated_seconds")
+        }
+        sums = read_rows(open_arrays(part.content), rows)
+        kept = write_part(
+            part.path.parent, part.recipe, [cells[i] for i in rows], sums, part.provenance | times
+        )
+    if kept != part.path:
+        with writing_to(part.path.parent):
+            part.path.unlink()
+
+
+def prune(
+    store: Path, wanted: Iterable[tuple[Recipe, Places]], say: Callable[[str], None], *, delete: bool
+) -> None:
+    """List or remove the cells that are in none of the wanted grids."""
+    total = 0
     with locked(store, say) if delete else nullcontext():
-        for unused in list(find_unused(store, sweeps)):
-            recipe, cells = unused.header.recipe, [unused.header.cells[row] for row in unused.rows]
-            say(f"{count(len(cells), 'cell')} of {recipe}: {describe(cells)}")
-            total += len(cells)
-            if delete:
-                remove(unused)
+        grids = list(wanted)  # only now: a run that held the store may have left new results
+        for part in read_all(list_parts(store)):
+            if isinstance(part, DamagedPartError):
+                continue
+            used = np.zeros(len(part), bool)
+            for places in (places for recipe, places in grids if recipe == part.recipe):
+                used |= places.find(part.columns) >= 0
+            if unused := [
+                cell for cell, kept in zip(from_columns(part.columns), used, strict=True) if not kept
+            ]:
+                say(f"{count(len(unused), 'cell')} of {part.recipe}: {describe(to_columns(unused))}")
+                total += len(unused)
+                if delete:
+                    _keep_only(part, np.flatnonzero(used))
     advice = " Add --delete to remove them." if total and not delete else ""
     say(f"{count(total, 'cell')} {'removed' if delete else 'unused'}.{advice}")

@@ -5,17 +5,25 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
+from operator import attrgetter
+from typing import Any
 
-from memwalk import cost
-from memwalk.cells import Cell, Recipe, describe
 from memwalk.errors import MemwalkError
+from memwalk.model.cells import Recipe, describe, to_columns
+from memwalk.model.parameters import AXES, Cell
+from memwalk.tasks import cost
 from memwalk.units import format_bytes
 from memwalk_kernels import layout
 
 _SHORTEST_TASK = 0.5  # seconds; below this, writing the part is a visible share
 _LONG_TASK = 60.0  # seconds; what a lost worker may cost
 _MOST_TASKS_A_SECOND = 50  # half of what the driver can handle
-_MOST_ENTRIES = 2_000_000  # in the tallies of one part; bounds the memory of its writer and readers
+MOST_ENTRIES = 2_000_000  # in the tallies of one part or chunk; bounds the memory of writers and readers
+
+# Cells are planned in the order in which they fill the chunks of sweep.zarr, so that each reads few parts.
+_APART = [name for name, axis in AXES.items() if not axis.in_lanes]
+_TOGETHER = [name for name, axis in reversed(AXES.items()) if axis.in_lanes]
+SLOWEST_FIRST = (*_APART, *_TOGETHER)
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,17 +72,17 @@ def form_batches(recipe: Recipe, cells: Iterable[Cell], memory: int) -> list[Bat
     """Batches that each fit in a worker with `memory` bytes, or else have a single cell."""
     reach = max(map(abs, recipe.x0), default=0)
     width = cache(lambda q, mu: layout.coordinate_bytes(q, mu, recipe.t_max, reach))
-    groups: dict[tuple[float, int, int, int], list[Cell]] = defaultdict(list)
+    groups: dict[tuple[Any, int], list[Cell]] = defaultdict(list)
+    stream = attrgetter(*_APART)
     for cell in cells:
-        groups[cell.mu, cell.d, cell.seed, width(cell.q, cell.mu)].append(cell)
+        groups[stream(cell), width(cell.q, cell.mu)].append(cell)
 
     batches = []
-    for (_, d, _, size), group in sorted(groups.items()):
-        lanes = layout.most_lanes(d, size, recipe.t_max, memory - cost.PROCESS_BYTES)
+    for (_, size), group in sorted(groups.items()):
+        lanes = layout.most_lanes(group[0].d, size, recipe.t_max, memory - cost.PROCESS_BYTES)
         if recipe.streams == "independent":
             lanes = 1
-        # This is the order of the chunks in sweep.zarr too, so that aggregation reads few parts for each.
-        group.sort(key=lambda cell: (cell.tau, cell.gamma, cell.q))
+        group.sort(key=attrgetter(*_TOGETHER))
         batches += [Batch(recipe, tuple(group[i : i + lanes]), size) for i in range(0, len(group), lanes)]
     return batches
 
@@ -83,9 +91,9 @@ def check_memory(batches: list[Batch], memory: int) -> None:
     largest = max(batches, key=lambda batch: batch.memory, default=None)
     if largest and largest.memory > memory:
         raise MemwalkError(
-            f"a worker needs {format_bytes(largest.memory)} of memory for one walker of {describe(largest.cells)} "
-            f"at t_max = {largest.recipe.t_max:.4g}, and has {format_bytes(memory)}. Lower t_max, or give each "
-            "worker more (--memory, or fewer cores)."
+            f"a worker needs {format_bytes(largest.memory)} of memory for one walker of "
+            f"{describe(to_columns(largest.cells))} at t_max = {largest.recipe.t_max:.4g}, and has "
+            f"{format_bytes(memory)}. Lower t_max, or give each worker more (--memory, or fewer cores)."
         )
 
 
@@ -110,7 +118,7 @@ def form_tasks(batches: list[Batch], workers: int, longest: float = math.inf) ->
                 left, start = left - (stop - start) * each, stop
             i += 1
             continue
-        room = _MOST_ENTRIES // cost.tally_entries(first.recipe) - len(first.cells)
+        room = MOST_ENTRIES // cost.tally_entries(first.recipe) - len(first.cells)
         seconds, end = first.seconds, i + 1
         while end < len(batches) and batches[end].recipe == first.recipe:
             room -= len(batches[end].cells)

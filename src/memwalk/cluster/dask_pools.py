@@ -1,16 +1,20 @@
-"""Dask clusters that need no batch system: local workers, and an existing scheduler."""
+"""Workers behind a Dask scheduler: one of this process, or one that is there already."""
 
 import logging
-import multiprocessing
 import time
+import uuid
 import warnings
+from asyncio import CancelledError
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import dask
 from distributed import Client, LocalCluster, Security
 
+from memwalk.cluster.guard import guarded
+from memwalk.cluster.pool import Outcome, Pool, died
 from memwalk.cluster.site import Site
 from memwalk.errors import MemwalkError
 from memwalk.units import count
@@ -29,7 +33,7 @@ _SETTINGS = {
 }
 
 
-class Pool:
+class DaskPool:
     """Workers behind a client."""
 
     def __init__(self, client: Any, patience: float | None = None) -> None:
@@ -41,7 +45,6 @@ class Pool:
             raise MemwalkError("lost the connection to the Dask scheduler. Run the same command to go on.")
 
     def tend(self, tasks: int, seconds: float) -> tuple[int, str]:
-        """Given the work left, return how many tasks can run at once, and a note for the user."""
         self.check_connection()
         threads = sum(self.client.nthreads().values())
         if threads:
@@ -51,6 +54,21 @@ class Pool:
                 "the local workers stopped and did not start again. Run the same command to go on."
             )
         return threads, count(threads, "worker") if threads else "waiting for workers"
+
+    def submit(self, beacon: Path, payload: bytes, *, urgent: bool) -> Any:
+        key = f"memwalk-{uuid.uuid4().hex}"
+        return self.client.submit(guarded(beacon), payload, key=key, priority=urgent, fifo_timeout=0)
+
+    def collect(self, future: Any) -> Outcome:
+        try:
+            # The result can be lost with its worker just now; then waiting for it would stall the whole run.
+            outcome: Outcome = future.result(timeout=10)
+        except (Exception, CancelledError) as error:
+            self.check_connection()
+            return died(error)
+        finally:
+            future.release()
+        return outcome
 
 
 @contextmanager
@@ -70,21 +88,6 @@ def own_scheduler(site: Site, **options: Any) -> Iterator[Any]:
 
 
 @contextmanager
-def local_pool(site: Site, workers: int) -> Iterator[Pool]:
-    # With TLS: on a shared machine, any user could run code through an open port on loopback.
-    options = {"host": LOOPBACK, "protocol": "tls://", "security": Security.temporary(), "dashboard": False}
-    with own_scheduler(site, n_workers=workers, threads_per_worker=1, memory_limit=0, **options) as client:
-        try:
-            yield Pool(client, patience=120)
-        finally:
-            # A kernel cannot be interrupted and a worker holds nothing of value, so there is no need to ask.
-            for nanny in client.cluster.workers.values():
-                nanny.status = type(nanny.status).closing_gracefully
-            for process in multiprocessing.active_children():
-                process.kill()
-
-
-@contextmanager
 def existing_pool(site: Site) -> Iterator[Pool]:
     security = None
     if files := site.credentials:
@@ -95,4 +98,4 @@ def existing_pool(site: Site) -> Iterator[Pool]:
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise MemwalkError(f"cannot reach a Dask scheduler at {site.address}: {error}") from error
     with client:
-        yield Pool(client)
+        yield DaskPool(client)

@@ -4,8 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from memwalk.plan import Batch
+from memwalk.model.parameters import AXES
 from memwalk.store.format import Sums
+from memwalk.tasks.plan import Batch
 from memwalk_kernels import batch as kernel
 from memwalk_kernels.tally import Tally
 
@@ -13,9 +14,7 @@ from memwalk_kernels.tally import Tally
 def run_batch(batch: Batch, walkers: range) -> dict[str, Tally]:
     recipe, first = batch.recipe, batch.cells[0]
     lanes = kernel.Batch(
-        q=[cell.q for cell in batch.cells],
-        gamma=[cell.gamma for cell in batch.cells],
-        tau=[cell.tau for cell in batch.cells],
+        **{name: [getattr(cell, name) for cell in batch.cells] for name in AXES if AXES[name].in_lanes},
         mu=first.mu,
         x0=recipe.start(first.d),
         key=recipe.stream_key(first),

@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from memwalk.cells import Recipe
+from memwalk.model.cells import Recipe
 from memwalk_kernels import layout
 from memwalk_kernels.schedule import RADIAL_BINS, SIGNED_BINS
 

@@ -1,0 +1,159 @@
+"""The one builder of datasets, in memory or on disk: from tallies to variables, a chunk at a time."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial, reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from memwalk.config import Sweep
+from memwalk.dataset.blocks import Block, runs_of
+from memwalk.dataset.frame import empty_dataset
+from memwalk.dataset.moments import Moments, unrecorded
+from memwalk.dataset.variables import VARIABLES, evaluate, recorded
+from memwalk.model.parameters import AXES, POINT_AXES
+from memwalk.parallel import Map
+from memwalk.store.format import Sums
+
+_POINTS_AT_ONCE = 512
+Indices = NDArray[np.int32]
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where the tallies are. `part` and `row` place each cell of the grid, with part −1 if it is missing."""
+
+    part: Indices
+    row: Indices
+    fetch: Callable[[int], Any]  # called once for each part, in this process
+    read: Callable[[Any, Indices], Sums]  # some rows of what was fetched, in any process
+
+
+@dataclass(frozen=True)
+class _Run:
+    chunks: list[tuple[Block, Indices, Indices]]
+    parts: dict[int, Any]
+
+
+def _fetched(sweep: Sweep, source: Source) -> Iterator[_Run]:
+    runs = [[(block, source.part[block], source.row[block]) for block in run] for run in runs_of(sweep)]
+    needs = [{int(n) for _, part, _ in run for n in np.unique(part)} - {-1} for run in runs]
+    last_use = {number: index for index, numbers in enumerate(needs) for number in numbers}
+    held: dict[int, Any] = {}
+    for index, (run, numbers) in enumerate(zip(runs, needs, strict=True)):
+        held |= {number: source.fetch(number) for number in numbers - held.keys()}
+        yield _Run(run, {n: held.pop(n) if last_use[n] == index else held[n] for n in numbers})
+
+
+def _fill(
+    sweep: Sweep, frame: xr.Dataset, read: Callable[..., Sums], arrays: dict[str, Any], run: _Run
+) -> tuple[Block, Moments]:
+    """Write the variables that have a seed axis. Returns the last chunk, and the tallies with the seeds pooled."""
+    schedule, pooled = sweep.recipe.schedule, []
+    for block, part, row in run.chunks:
+        walkers = np.where(part >= 0, float(sweep.walkers), 0)
+        sums: Sums = {}
+        for number in np.unique(part[part >= 0]):
+            here = part == number
+            for name, values in read(run.parts[number], row[here]).items():
+                if name not in sums:
+                    sums[name] = unrecorded(walkers, values.shape[-1])
+                sums[name][here] = values
+        moments = Moments(schedule, sums, walkers)
+        pooled.append(moments.pooled())
+        if not sums:
+            continue
+        place = tuple(cut for axis, cut in zip(AXES, block, strict=True) if axis in sweep.dims)
+        for variable in recorded(schedule, pooled=False):
+            for name, data in evaluate([variable], moments, tuple(AXES), frame).items():
+                arrays[name][place] = data.squeeze([axis for axis in AXES if axis not in sweep.dims]).data
+    return block, reduce(add, pooled)
+
+
+def _whole_points(
+    shape: tuple[int, ...], filled: Iterable[tuple[Block, Moments]]
+) -> Iterator[tuple[Indices, Moments]]:
+    """Add up the seeds, and give the flat indices and the tallies of points that have them all."""
+    so_far: dict[str, Moments] = {}
+    indices = np.arange(np.prod(shape[:-1]), dtype=np.int32).reshape(shape[:-1])
+    for block, pooled in filled:
+        points = block[:-1]
+        if earlier := so_far.pop(str(points), None):
+            pooled = earlier + pooled
+        if block[-1].stop < shape[-1]:
+            so_far[str(points)] = pooled
+            continue
+        for first in range(0, pooled.walkers.size, _POINTS_AT_ONCE):
+            some = slice(first, first + _POINTS_AT_ONCE)
+            yield indices[points].ravel()[some], pooled.flattened(some)
+
+
+def _of_points(
+    sweep: Sweep, frame: xr.Dataset, judged: bool, points: tuple[Indices, Moments]
+) -> tuple[Indices, dict[Any, xr.Variable]]:
+    """The variables without a seed axis."""
+    indices, moments = points
+    data = evaluate(recorded(moments.schedule, pooled=True), moments, ("point",), frame)
+    if not judged:
+        return indices, data
+    from memwalk.compare import judge
+
+    data["pooled_walkers"] = xr.Variable(
+        "point", moments.walkers.astype(np.int64), {"long_name": "walkers behind p0"}
+    )
+    axes = [np.array(sweep.axes[axis]) for axis in POINT_AXES]
+    places = np.unravel_index(indices, [len(values) for values in axes])
+    coords = {name: ("point", x[i]) for name, x, i in zip(POINT_AXES, axes, places, strict=True)}
+    rest = evaluate(
+        (v for v in VARIABLES if not v.pooled and "map_t" not in v.dims), moments, ("point",), frame
+    )
+    whole = frame.drop_vars(list(AXES)).assign_coords(coords).assign(data | rest)
+    return indices, data | dict(judge(whole, sweep.tolerance).variables)
+
+
+def point_variables(sweep: Sweep) -> list[str]:
+    """The names of the variables without a seed axis, in the order of the columns of summary.csv."""
+    from memwalk.compare.verdict import LONG_NAMES
+
+    simulated = (
+        name for variable in recorded(sweep.recipe.schedule, pooled=True) for name in variable.long_names()
+    )
+    return [*simulated, "pooled_walkers", *LONG_NAMES]
+
+
+def build(
+    sweep: Sweep,
+    source: Source,
+    create: Callable[[str, xr.Variable], Any],
+    each: Map = map,
+    *,
+    judged: bool = True,
+) -> xr.Dataset:
+    """Return the variables over points, and fill those over cells, which can be too large to hold at once.
+
+    For each of these, `create` gets its name and a variable that is all NaN, and gives the array to write to.
+    """
+    frame, shape, arrays = empty_dataset(sweep), source.part.shape, {}
+    for variable in recorded(sweep.recipe.schedule, pooled=False):
+        dims = sweep.dims + variable.dims
+        blank = np.broadcast_to(np.nan, [frame.sizes[dim] for dim in dims])
+        for name, text in variable.long_names().items():
+            arrays[name] = create(name, xr.Variable(dims, blank, {"long_name": text}))
+
+    filled = each(partial(_fill, sweep, frame, source.read, arrays), _fetched(sweep, source))
+    data: dict[str, xr.Variable] = {}
+    for indices, variables in each(partial(_of_points, sweep, frame, judged), _whole_points(shape, filled)):
+        for name, some in variables.items():
+            if name not in data:
+                data[name] = xr.Variable(POINT_AXES, np.zeros(shape[:-1], some.dtype), some.attrs)
+            data[name].data.flat[indices] = some.data
+    if judged:
+        data["computed"] = xr.Variable(
+            tuple(AXES), source.part >= 0, {"long_name": "whether the cell is in the store"}
+        )
+    hidden = [axis for axis in AXES if axis not in sweep.dims]
+    return frame.assign({name: variable.squeeze(hidden) for name, variable in data.items()})

@@ -1,0 +1,1 @@
+"""What can be simulated: the parameters, a cell's identity, and which theory applies."""

@@ -1,0 +1,50 @@
+"""The registry of parameters. The config's keys, a cell's identity, a part's header, the dataset's dimensions
+and the labels of figures all follow from these two classes."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple, get_type_hints
+
+
+@dataclass(frozen=True)
+class Parameter:
+    symbol: str
+    meaning: str
+    low: float
+    high: float
+    whole: bool = False
+    default: float | None = (
+        None  # an axis that has one is an optional key, and a dimension only if it is a list
+    )
+    in_lanes: bool = False  # whether cells that differ in it can advance together, on one random stream
+
+
+class Cell(NamedTuple):
+    """The axes, in the order of the dimensions. The seed comes last."""
+
+    q: Annotated[float, Parameter("q", "reset probability", 0, 1, in_lanes=True)]
+    gamma: Annotated[float, Parameter("γ", "probability of staying on a full trap", 0, 1, in_lanes=True)]
+    mu: Annotated[float, Parameter("μ", "Lévy index; 2 is nearest neighbours", 0.05, 2)]
+    d: Annotated[int, Parameter("d", "lattice dimension", 1, 8, whole=True)]
+    tau: Annotated[
+        float,
+        Parameter("τ", "probability a step that an empty trap refills", 0, 1, default=1.0, in_lanes=True),
+    ]
+    seed: Annotated[int, Parameter("seed", "seed of the random streams", 0, 2**63 - 1, whole=True)]
+
+
+@dataclass(frozen=True)
+class Lengths:
+    """The numbers that all cells of a sweep share."""
+
+    t_max: Annotated[int, Parameter("t_max", "steps per walker", 1, 4 * 10**9, whole=True)]
+    walkers: Annotated[int, Parameter("walkers", "walkers per cell, so per seed", 1, 10**9, whole=True)]
+
+
+def _registered(kind: Any) -> dict[str, Parameter]:
+    return {name: hint.__metadata__[0] for name, hint in get_type_hints(kind, include_extras=True).items()}
+
+
+AXES, SHARED = _registered(Cell), _registered(Lengths)
+POINT_AXES = Cell._fields[:-1]  # a point is a cell with its seeds pooled
+DEFAULTS = {name: axis.default for name, axis in AXES.items() if axis.default is not None}
+SYMBOLS = {name: AXES[name].symbol for name in POINT_AXES}

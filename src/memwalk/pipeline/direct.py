@@ -1,0 +1,81 @@
+"""The workflow's steps in one process, for `memwalk run` and `memwalk.run`: no library is imported twice."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from importlib import import_module
+from typing import Any
+
+from memwalk.console import say
+from memwalk.errors import MemwalkError
+from memwalk.files import locked
+from memwalk.pipeline import steps
+from memwalk.pipeline.products import holding
+from memwalk.pipeline.results import PRODUCTS, RUN_LOCK, Results, paper_made_from, paper_product
+from memwalk.pipeline.simulating import simulate
+from memwalk.pipeline.state import State
+from memwalk.store.survey import Survey
+from memwalk.units import count
+
+
+def _import_the_rest() -> None:
+    for module in ("dataset.stored", "compare", "report.sweep"):
+        import_module(f"memwalk.{module}")
+
+
+def _bring_up_to_date(results: Results, found: Survey, cores: int) -> None:
+    if results.cells_fault(found):
+        steps.list_cells(results, found)
+    due = False
+    for name in PRODUCTS:
+        if due := due or results.is_due(name, found):
+            steps.make(name, results, found, cores)
+
+
+def run(state: State, client: Any = None, then: Callable[[State], Any] = id) -> Any:
+    """Do what is due. Returns what `then` makes of the final state, before the folders are let go."""
+    request = state.request
+    if not state.fault():  # nothing is written, so this works in a read-only folder too
+        say(f"{state.describe()}\n{conclusion(state)}")
+        return then(state)
+    state.check()
+    with ExitStack() as held:
+        for results in request.sweeps:
+            held.enter_context(locked(results.folder, say, RUN_LOCK))
+            results.announce()
+        # Where the workers leave a core free, the wait for them pays for the imports.
+        spare = request.cores > len(state.tasks) or request.site.is_batch or client is not None
+        state = simulate(state.refreshed(), client, _import_the_rest if spare else tuple)
+        for results, found in state.sweeps:
+            held.enter_context(holding(results.folder))
+            _bring_up_to_date(results, found, request.cores)
+        if request.paper:
+            product, made_from = paper_product(request.sweeps), paper_made_from(state.surveys)
+            if product.fault(made_from):
+                with holding(product.folder), product.making(made_from) as stage:
+                    steps.paper(request.sweeps, stage)
+        say(conclusion(state))
+        return then(state)
+
+
+def aggregate(state: State) -> None:
+    """Make the results from the cells so far. It waits for no simulation."""
+    ((results, found),) = state.sweeps
+    for damage in found.damaged:
+        say(f"Warning: {damage}. Its cells count as missing.")
+    if not found.done:
+        raise MemwalkError(
+            f"{state.request.store} lacks {count(found.missing, 'cell')}; `memwalk run` computes them."
+        )
+    with holding(results.folder):
+        results.announce()
+        _bring_up_to_date(results, state.refreshed().surveys[0], state.request.cores)
+        say(conclusion(state))
+
+
+def conclusion(state: State) -> str:
+    lines = [results.conclusion() for results in state.request.sweeps]
+    if state.request.paper:
+        lines.append(
+            f"The paper's figures are in {paper_product(state.request.sweeps).folder}: report.html, figures/"
+        )
+    return "\n".join(lines)

@@ -1,0 +1,148 @@
+"""The results folder of a sweep: what belongs there, and whether it is current."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from memwalk.config import Sweep
+from memwalk.console import say
+from memwalk.errors import MemwalkError
+from memwalk.model.cells import Recipe, digest
+from memwalk.pipeline.products import Product, code_digest, damage_in, record_in
+from memwalk.report import names
+from memwalk.store.survey import Survey
+
+CELLS, DATASET, PROVENANCE = "cells.json", "sweep.zarr", "provenance.json"
+RUN_LOCK = ".running"  # held for a whole run, where the folder's own lock is held for a step
+PRODUCTS = ("dataset", "summary", "report")  # each is made from those before it
+
+
+def _report(folder: Path, figures: list[str], every: Sequence[str]) -> Product:
+    others = (name for name in every if name not in figures)
+    return Product(folder, "report", ["report.html", *names.files_of(figures)], names.files_of(others))
+
+
+@dataclass(frozen=True)
+class Results:
+    folder: Path
+    sweep: Sweep
+    text: str  # the config as it was typed
+
+    def product(self, name: str) -> Product:
+        if name == "report":
+            figures = names.sweep_figures(self.sweep.axes, self.sweep.x0, self.sweep.record.map_times)
+            return _report(self.folder, figures, names.SWEEP_FIGURES)
+        return Product(self.folder, name, [DATASET] if name == "dataset" else ["summary.csv", PROVENANCE])
+
+    def made_from(self, name: str, found: Survey) -> dict[str, str]:
+        typed = {"config": digest([self.folder.name, self.text])}
+        return {"cells": found.digest} | (typed if name == "report" else {})
+
+    def cells_fault(self, found: Survey) -> str | None:
+        if found.missing or found.damaged:
+            return f"the store lacks cells of {self.folder}" if found.missing else str(found.damaged[0])
+        with suppress(OSError):
+            if (self.folder / CELLS).read_bytes() == found.to_json():
+                return None
+        return f"{self.folder / CELLS} does not match the store"
+
+    def fault(self, name: str, found: Survey) -> str | None:
+        return self.product(name).fault(self.made_from(name, found))
+
+    def is_due(self, name: str, found: Survey) -> bool:
+        """Says so if the cause is damage: the user may want to know what else was harmed."""
+        fault = self.fault(name, found)
+        if fault and " was made with " not in fault and record_in(self.folder, name):
+            say(f"{fault}. It is made again from the store.")
+        return bool(fault)
+
+    def first_fault(self, found: Survey) -> str | None:
+        return self.cells_fault(found) or next(
+            filter(None, (self.fault(name, found) for name in PRODUCTS)), None
+        )
+
+    def listed_cells(self) -> Survey:
+        """The survey in cells.json."""
+        with suppress(OSError, ValueError):
+            if (found := Survey.from_json((self.folder / CELLS).read_bytes())).sweep == self.sweep:
+                return found
+        raise MemwalkError(f"{self.folder / CELLS} does not list the cells of this sweep")
+
+    def announce(self) -> None:
+        """Say so if the dataset in the folder is that of other settings."""
+        earlier, _ = _of_dataset(self.folder) or (self.sweep, None)
+        then, now = ({**s.axes, **s.model_dump(exclude={"grid", *s.axes})} for s in (earlier, self.sweep))
+        changes = [
+            f"{key} {then[key]} → {new}".replace(",)", ")") if len(f"{then[key]}{new}") < 40 else key
+            for key, new in now.items()
+            if new != then[key]
+        ]
+        if changes:
+            say(
+                f"This replaces the results in {self.folder}, which are of other settings ({'; '.join(changes)}). "
+                "Their cells stay in the store. To keep both, give this sweep another name (--name)."
+            )
+
+    def conclusion(self) -> str:
+        """How the sweep compares with theory, and where it is."""
+        verdicts = json.loads((self.folder / PROVENANCE).read_text())["verdicts"]
+        return (
+            f"{self.folder.name}, points against theory: {', '.join(f'{n:,} {w}' for w, n in verdicts.items())}\n"
+            f"Results in {self.folder}: sweep.zarr, summary.csv, report.html, figures/"
+        )
+
+
+def paper_product(sweeps: Sequence[Results]) -> Product:
+    (line,) = (results for results in sweeps if results.folder.name == "paper_line")
+    return _report(line.folder.parent / "paper", names.paper_figures(line.sweep.axes), names.PAPER_FIGURES)
+
+
+def paper_made_from(surveys: Sequence[Survey]) -> dict[str, str]:
+    return {"cells": digest([found.digest for found in surveys])}
+
+
+def _of_dataset(folder: Path) -> tuple[Sweep, Recipe] | None:
+    for file, key in ((".zattrs", None), (".zmetadata", "metadata")):  # either may be the one that is damaged
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            attrs = json.loads((folder / DATASET / file).read_text())
+            attrs = attrs[key][".zattrs"] if key else attrs
+            sweep = Sweep.model_validate_json(attrs["config"])
+            return sweep, replace(sweep.recipe, kernel_version=attrs["kernel_version"])
+    return None
+
+
+def sweeps_in(out: Path) -> Iterator[tuple[Path, Sweep, Recipe]]:
+    """The sweeps that the results in a folder rest on, or are about to."""
+    for folder in sorted(out.glob("[!.]*/")):
+        found = _of_dataset(folder)
+        if found:
+            yield folder, *found
+        with suppress(OSError, ValueError):
+            sweep = Survey.from_json((folder / CELLS).read_bytes()).sweep
+            if not found or sweep != found[0]:
+                yield folder, sweep, sweep.recipe
+
+
+def verify_results(folder: Path) -> tuple[int, list[str], list[str]]:
+    """How many files were checked, their faults, and what is only worth a note."""
+    records = {name: record for name in PRODUCTS if (record := record_in(folder, name))}
+    faults = [fault for record in records.values() for fault in damage_in(folder, record["files"])]
+    sources = {record["made_from"].get("cells") for record in records.values()}
+    if (folder / CELLS).exists():
+        try:
+            sources.add(Survey.from_json((folder / CELLS).read_bytes()).digest)
+        except (OSError, ValueError):
+            faults.append(f"{folder / CELLS} is cut short or changed")
+    if len(sources) > 1:
+        faults.append(f"{folder} holds files of different runs")
+    files = zip(PRODUCTS, (DATASET, "summary.csv", "report.html"), strict=True)
+    notes = [
+        f"{folder / file} has no checksums"
+        for name, file in files
+        if name not in records and (folder / file).exists()
+    ]
+    if any(record["made_from"].get("code") != code_digest() for record in records.values()):
+        notes.append(f"{folder} was made with another memwalk")
+    return sum(len(record["files"]) for record in records.values()), faults, notes

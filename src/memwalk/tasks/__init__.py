@@ -1,0 +1,1 @@
+"""From missing cells to calls into the kernel, and what they cost."""

@@ -1,0 +1,3 @@
+from memwalk.pipeline.rules import Rules
+
+RUN = Rules(workflow, config)

@@ -1,0 +1,11 @@
+from pathlib import Path
+
+from memwalk.pipeline import steps
+from memwalk.pipeline.job import job_of
+from memwalk.pipeline.products import holding
+
+with job_of(snakemake) as job, holding(job.results.folder):
+    steps.make(
+        "dataset", job.results, job.results.listed_cells(), job.request.cores, Path(snakemake.output[0])
+    )
+    job.results.product("dataset").keep_earlier()
