@@ -5,9 +5,10 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
-from benchmarks import kernel, pipeline, tasks
+from benchmarks import kernel, pipeline, rival, tasks
 
 _SECTIONS = (
+    rival.beside_xyzpy,
     pipeline.overhead,
     pipeline.large_cell,
     pipeline.many_cells,

@@ -13,7 +13,7 @@ import numpy as np
 Loop = Callable[[float, float, float, int, int, Any], float]
 
 
-@numba.njit
+@numba.njit(cache=True)
 def _line(q: float, gamma: float, mu: float, t_max: int, history: Any) -> float:
     x = history[0] = late = 0
     for t in range(t_max):
@@ -29,7 +29,7 @@ def _line(q: float, gamma: float, mu: float, t_max: int, history: Any) -> float:
     return late / (t_max - t_max // 2)
 
 
-@numba.njit
+@numba.njit(cache=True)
 def _cube(q: float, gamma: float, mu: float, t_max: int, history: Any) -> float:
     x = y = z = late = 0
     history[0] = 0

@@ -20,7 +20,8 @@ MEMWALK = [sys.executable, "-m", "memwalk"]
 class Run:
     out: Path
     forecast: dict[str, Any]  # of `memwalk status`, before the run
-    to_dataset: float = 0.0  # seconds from the command to sweep.zarr
+    to_cells: float = 0.0  # seconds from the command to the last part
+    to_dataset: float = 0.0
     to_end: float = 0.0
     driver_bytes: int = 0  # the peak of all processes together but the workers
     worker_bytes: int = 0  # the peak of one worker
@@ -55,7 +56,11 @@ def with_argument(process: psutil.Process, word: str) -> list[psutil.Process]:
 
 
 def workers_of(process: psutil.Process) -> list[psutil.Process]:
-    return [child for server in with_argument(process, "forkserver") for child in server.children()]
+    """Dask's workers; or if there are none, the forks of a small run, of aggregation or of drawing."""
+    servers = with_argument(process, "forkserver")
+    with suppress(psutil.Error):
+        return [child for parent in servers or [process] for child in parent.children()]
+    return []
 
 
 def _watch(process: psutil.Process, result: Run) -> None:
@@ -69,23 +74,25 @@ def _watch(process: psutil.Process, result: Run) -> None:
     result.driver_bytes = max(result.driver_bytes, driver)
 
 
-def run(scratch: Path, config: dict[str, Any], *flags: Any) -> Run:
-    """A sweep from nothing: an empty store, and no compiled kernel."""
+def run(scratch: Path, config: dict[str, Any], *flags: Any, cold: bool = False) -> Run:
+    """A sweep into an empty store; if `cold`, with no compiled kernel either."""
     out = Path(tempfile.mkdtemp(dir=scratch))
     (out / "sweep.yaml").write_text(json.dumps(config))
     arguments = [str(word) for word in (out / "sweep.yaml", "--out", out, *flags)]
     result = Run(out, json.loads(subprocess.check_output([*MEMWALK, "status", "--json", *arguments])))
-    environment = os.environ | {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=scratch)}
+    environment = os.environ | ({"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=scratch)} if cold else {})
     with tempfile.TemporaryFile("w+") as log:
         start = time.time()
         process = psutil.Popen([*MEMWALK, "run", *arguments], env=environment, stdout=log, stderr=log)
         while process.poll() is None:
             with suppress(psutil.Error):
                 _watch(process, result)
-            time.sleep(0.25)
+            with suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
+                process.wait(1)
         if process.returncode:
             log.seek(0)
             raise SystemExit(log.read())
     result.to_end = time.time() - start
-    result.to_dataset = (out / "sweep" / "provenance.json").stat().st_mtime - start
+    result.to_cells = max(part.stat().st_mtime for part in out.glob("cells/*.zip")) - start
+    result.to_dataset = (out / "sweep" / "sweep.zarr").stat().st_mtime - start
     return result

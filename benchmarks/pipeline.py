@@ -38,16 +38,18 @@ def _speed_up(name: str, one: Run, two: Run) -> list[str]:
 
 
 def overhead(scratch: Path) -> Rows:
-    """On the default grid, which compiles four kernels, with walkers for a minute on each of two cores."""
+    """On the default grid, with walkers for a minute on each of two cores."""
     default = load_sweep(DEFAULT_CONFIG).model_dump(mode="json")
-    usual = run(scratch, default, "--cores", 2)
-    yield ["default sweep, command to report", f"{usual.to_end:.0f} s", "about 60 s"]
+    usual = run(scratch, default, "--cores", 2, cold=True)
+    yield ["default sweep with no compiled kernel, command to report", f"{usual.to_end:.0f} s", "about 60 s"]
 
+    run(scratch, default | {"walkers": 1})
     config = default | {"walkers": round(default["walkers"] * 120 / usual.provenance["cpu_seconds"])}
     two, one = (run(scratch, config, "--cores", cores) for cores in (2, 1))
     kernel = two.provenance["cpu_seconds"] / 2
-    ratio = f"{two.to_dataset / kernel:.2f} ({two.to_dataset:.1f} s / {kernel:.1f} s)"
-    yield ["command to sweep.zarr, over kernel time a core", ratio, "≤ 1.2"]
+    for end, seconds in (("sweep.zarr", two.to_dataset), ("report", two.to_end)):
+        ratio = f"{seconds / kernel:.2f} ({seconds:.1f} s / {kernel:.1f} s)"
+        yield [f"command to {end}, over kernel time a core", ratio, "≤ 1.15" * (end != "report")]
     yield _speed_up("that sweep", one, two)
     yield _estimates("that sweep", two)
 
@@ -79,29 +81,19 @@ def large_cell(scratch: Path) -> Rows:
 
 
 def many_cells(scratch: Path) -> Rows:
-    runs = []
-    for gammas in (5, 50):
-        grid = {
-            "q": {"start": 0.01, "stop": 0.99, "num": 50},
-            "gamma": {"start": 0.1, "stop": 0.9, "num": gammas},
-        }
-        grid |= {"mu": [0.5, 2], "d": 1, "seed": list(range(20))}
-        done = run(scratch, {"grid": grid, "t_max": 1000, "walkers": 20}, "--cores", 2)
-        status = seconds_of(*MEMWALK, "status", done.out / "sweep.yaml", "--out", done.out)
-        figures = f"run {done.to_end:.0f} s, status {status:.1f} s, {len(done.files):,} files"
-        target = "status ≤ 10 s, ≤ 20,000 files, ≤ 2 GB" * (gammas == 50)
-        yield [
-            f"{done.forecast['total']:,} cells",
-            f"{figures}, driver {format_bytes(done.driver_bytes)}",
-            target,
-        ]
-        runs.append(done)
-    few, many = runs
-    growth = f"{many.to_end / few.to_end:.1f}, {many.driver_bytes / few.driver_bytes:.1f}"
-    yield ["growth between them of time, memory", growth, "≤ 10"]
-    chunk = max(path.stat().st_size for path in (many.out / "sweep/sweep.zarr/p0_t").iterdir())
-    yield ["bytes read for one trajectory of the 100,000", f"at most {format_bytes(chunk)}", "small"]
-    yield _estimates("100,000 cells", many)
+    grid = {"q": {"start": 0.01, "stop": 1, "num": 100}, "gamma": {"start": 0, "stop": 0.99, "num": 100}}
+    config = {"grid": grid | {"mu": 2, "d": 1, "seed": list(range(100))}, "t_max": 100, "walkers": 10}
+    done = run(scratch, config, "--cores", 2)
+    aggregation = done.to_dataset - done.to_cells
+    ratio = f"{aggregation / done.to_cells:.2f} ({aggregation:.0f} s / {done.to_cells:.0f} s)"
+    yield ["a million small cells: aggregation over simulation", ratio, "≤ 3"]
+    yield ["their files", f"{len(done.files):,}", "≤ 10,000"]
+    yield ["their driver's memory", format_bytes(done.driver_bytes), "≤ 2 GB"]
+    status = seconds_of(*MEMWALK, "status", done.out / "sweep.yaml", "--out", done.out)
+    yield ["their `status`", f"{status:.1f} s", ""]
+    chunk = max(path.stat().st_size for path in (done.out / "sweep/sweep.zarr/p0_t").iterdir())
+    yield ["bytes read for one of their trajectories", f"at most {format_bytes(chunk)}", "small"]
+    yield _estimates("those cells", done)
 
 
 def long_runs(scratch: Path) -> Rows:

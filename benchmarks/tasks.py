@@ -6,14 +6,14 @@ from contextlib import redirect_stdout
 from io import StringIO
 from pathlib import Path
 
-from memwalk.cells import Cell, Recipe
 from memwalk.cluster.driver import Driver
-from memwalk.cluster.pools import local_pool
+from memwalk.cluster.local import local_pool
 from memwalk.cluster.site import Site
 from memwalk.config import sweep_from_mapping
-from memwalk.console import progress
-from memwalk.plan import Task, form_batches
-from memwalk.store.format import read_header
+from memwalk.console import Progress
+from memwalk.model.parameters import Cell
+from memwalk.store.format import read_part
+from memwalk.tasks.plan import Task, form_batches
 from memwalk.units import format_bytes
 
 TASKS = 200
@@ -22,18 +22,19 @@ TASKS = 200
 def task_costs(scratch: Path) -> Iterator[list[str]]:
     """Tasks of 32 cells with next to no walking. The driver and the scheduler are this process."""
     grid = {"q": 0.5, "gamma": 0.7, "mu": 2, "d": 1, "seed": 0}
-    recipe = Recipe.of(sweep_from_mapping({"grid": grid, "t_max": 1e5, "walkers": 2}, "benchmark"))
+    recipe = sweep_from_mapping({"grid": grid, "t_max": 1e5, "walkers": 2}, "benchmark").recipe
     cells = [Cell(0.1 + k / 40, 0.7, 2.0, 1, 1.0, seed) for k in range(32) for seed in range(TASKS + 1)]
     first, *tasks = (Task((batch,), range(2)) for batch in form_batches(recipe, cells, 10**9))
     store = scratch / "tasks"
     store.mkdir()
-    with redirect_stdout(StringIO()), local_pool(Site(), 1) as pool, progress(len(cells), 1) as shown:
+    with redirect_stdout(StringIO()), local_pool(Site(), 1) as pool:
+        shown = Progress(len(cells), 1)
         Driver(pool, store, shown).run([first])
         wall, cpu = time.perf_counter(), time.process_time()
         Driver(pool, store, shown).run(tasks)
         wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     start = time.perf_counter()
-    sizes = [read_header(path).path.stat().st_size for path in store.glob("*.zip")]
+    sizes = [len(read_part(path).content) for path in store.glob("*.zip")]
     survey = (time.perf_counter() - start) / len(sizes)
     yield ["CPU in driver and scheduler, for a task", f"{cpu / TASKS * 1e3:.1f} ms", ""]
     yield ["a worker's time for a task with its part, synced", f"{wall / TASKS * 1e3:.0f} ms", ""]
