@@ -7,10 +7,13 @@ import signal
 import subprocess
 import time
 
+import dask
 import psutil
 import pytest
 import xarray as xr
 
+from memwalk.cluster.local import local_pool
+from memwalk.cluster.site import Site
 from running import (
     LONG,
     MEMWALK,
@@ -151,6 +154,14 @@ compute.run_batch = run_batch
     assert cause in said
     assert {cell.seed for _, cell in stored_cells(tmp_path / "results")} == {1, 2}
     assert build(config).computed.all()
+
+
+def test_a_local_worker_that_dask_has_given_up_on_is_replaced():
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "0.1s"}), local_pool(Site(), 1) as pool:
+        (nanny,) = pool.client.cluster.workers.values()
+        pool.client.sync(nanny.close)
+        wait_until(lambda: not pool.client.nthreads())
+        wait_until(lambda: pool.tend(1, 1)[0], 60)
 
 
 def test_a_small_run_outlives_its_worker_and_leaves_none_behind(tmp_path, build):

@@ -71,6 +71,15 @@ class DaskPool:
         return outcome
 
 
+class LocalPool(DaskPool):
+    def tend(self, tasks: int, seconds: float) -> tuple[int, str]:
+        # Dask gives up on a worker that dies again as it restarts, and drops it from the cluster.
+        cluster = self.client.cluster
+        if len(cluster.workers) < len(cluster.worker_spec):
+            cluster.scale(len(cluster.worker_spec))
+        return super().tend(tasks, seconds)
+
+
 @contextmanager
 def own_scheduler(site: Site, **options: Any) -> Iterator[Any]:
     """A scheduler in this process. Dask's warnings about workers that come and go are no news to the user."""

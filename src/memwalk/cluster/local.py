@@ -29,9 +29,17 @@ def _on_loan() -> Iterator[None]:
 
 def _start_method() -> str:
     """Workers are forked from one process, which imports their libraries while the driver imports Dask."""
+    # Workers are killed at the end. Python clears away their semaphores, and need not say so.
+    os.environ["PYTHONWARNINGS"] = f"{os.environ.get('PYTHONWARNINGS', '')},ignore:resource_tracker".lstrip(
+        ","
+    )
     if sys.platform == "linux":
-        os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # a fork wants no idle threads
-        multiprocessing.set_forkserver_preload(["distributed", "memwalk.tasks.compute", "memwalk.store.parts"])
+        os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = (
+            "1"  # a fork wants no idle threads
+        )
+        multiprocessing.set_forkserver_preload(
+            ["distributed", "memwalk.tasks.compute", "memwalk.store.parts"]
+        )
         with suppress(OSError):  # a long TMPDIR leaves no room for the name of its socket
             forkserver.ensure_running()
             return "forkserver"
@@ -45,17 +53,22 @@ def local_pool(site: Site, workers: int) -> Iterator[Pool]:
         import dask
         from distributed import Security
 
-        from memwalk.cluster.dask_pools import LOOPBACK, DaskPool, own_scheduler
+        from memwalk.cluster.dask_pools import LOOPBACK, LocalPool, own_scheduler
 
         # With TLS: on a shared machine, any user could run code through an open port on loopback.
-        options = {"host": LOOPBACK, "protocol": "tls://", "security": Security.temporary(), "dashboard": False}
+        options = {
+            "host": LOOPBACK,
+            "protocol": "tls://",
+            "security": Security.temporary(),
+            "dashboard": False,
+        }
         options |= {"n_workers": workers, "threads_per_worker": 1, "memory_limit": 0}
         with dask.config.set(method), own_scheduler(site, **options) as client:
             try:
-                yield DaskPool(client, patience=120)
+                yield LocalPool(client, patience=120)
             finally:
                 # A kernel cannot be interrupted and a worker holds nothing of value, so there is no need to ask.
-                for nanny in client.cluster.workers.values():
+                for nanny in list(client.cluster.workers.values()):
                     nanny.status = type(nanny.status).closing_gracefully
                     with suppress(ProcessLookupError, TypeError):  # it has just ended, or not yet begun
                         os.kill(nanny.pid, signal.SIGKILL)
