@@ -28,11 +28,20 @@ def new_block(d: int) -> tuple[Any, Any]:
 
 @inner
 def draw_block(
-    state: Any, t: int, steps: int, q_limit: Any, depletes: bool, mu: float, table: Any, block: Any
+    state: Any,
+    t: int,
+    steps: int,
+    q_limit: Any,
+    depletes: bool,
+    mu: float,
+    table: Any,
+    block: Any,
+    slots: int | None,
 ) -> None:
     """Draw all that the steps from t on need.
 
-    The past time of step i is uniform on 0..t+i; or 0, which is in cache, if no lane will reset.
+    The past time of step i is uniform on 0..t+i; or 0, which is in cache, if no lane will reset. In a history
+    of so many `slots` it is uniform on those that are filled, and always drawn, since every step overwrites one.
     """
     rows = (steps + WIDTH - 1) // WIDTH
     choices, pasts, jumps = resume(state[CHOICE]), resume(state[BACK]), resume(state[JUMP])
@@ -43,7 +52,11 @@ def draw_block(
         jump, jumps = sfc64(jumps)
         choice = choice & _TWO_31_BIT_HALVES
         store(block[CHOICES], row, choice)
-        store(block[PAST], row, where(choice < (np.int64(q_limit) + 1) << 32, below(past, count), 0))
+        if slots is None:
+            past = where(choice < (np.int64(q_limit) + 1) << 32, below(past, count), 0)
+        else:
+            past = below(past, where(count < slots, count, slots))
+        store(block[PAST], row, past)
         store(block[JUMPS], row, first_guess(jump, table))
         count = count + WIDTH
     suspend(state[CHOICE], choices)

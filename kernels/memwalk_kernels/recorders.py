@@ -29,11 +29,12 @@ class Sample:
     x0: tuple[int, ...]
     nearest_neighbours: bool
     trap_visits: Integers  # [walker, count time, lane]
-    x0_visits: Integers
+    x0_visits: Integers  # those still in the history
     positions: Integers  # [walker, position time, axis, lane]
+    trap_slots: Integers | None = None  # the `trap_visits` still in the history, if it has lost any
 
-    def at(self, counts: Integers, times: Integers) -> Integers:
-        return counts.take(np.searchsorted(self.schedule.count_times, times), axis=1)
+    def at(self, counts: Integers, steps: Integers) -> Integers:
+        return counts.take(np.searchsorted(self.schedule.count_times, steps), axis=1)
 
     @cached_property
     def path(self) -> Integers:
@@ -45,7 +46,11 @@ class Sample:
 
     @cached_property
     def visits(self) -> Integers:
-        return self.at(self.trap_visits, self.schedule.times)
+        return self.at(self.trap_visits, self.schedule.steps)
+
+    @cached_property
+    def remembered_visits(self) -> Integers:
+        return self.visits if self.trap_slots is None else self.at(self.trap_slots, self.schedule.steps)
 
     @cached_property
     def histograms(self) -> tuple[Integers, Integers]:
@@ -105,6 +110,13 @@ def tally_of(values: Integers) -> Tally:
     return Tally(np.stack([exact.sum(axis=0), (exact * exact).sum(axis=0)]), bound)
 
 
+def _window(sample: Sample) -> Tally:
+    schedule = sample.schedule
+    before = sample.at(sample.trap_visits, schedule.steps - schedule.windows)
+    before[:, 0] = 0  # the first window starts before the walk does
+    return tally_of(sample.visits - before)
+
+
 def _octaves(sample: Sample) -> Tally:
     """Time on the trap in the last doubling but one, in the last, and in both (which gives their covariance)."""
     visits = sample.at(sample.trap_visits, sample.schedule.octaves)
@@ -137,11 +149,11 @@ def _map(sample: Sample) -> Tally | None:
 
 RECORDERS: dict[str, Callable[[Sample], Tally | None]] = {
     "on_trap": lambda s: tally_of(s.on_trap),
-    "window": lambda s: tally_of(np.diff(s.visits, axis=1, prepend=0)),
+    "window": _window,
     "octaves": _octaves,
-    "visits_trap": lambda s: tally_of(s.visits),
-    "visits_if_on_trap": lambda s: tally_of(s.visits * s.on_trap),
-    "visits_x0": lambda s: tally_of(s.at(s.x0_visits, s.schedule.times)),
+    "visits_trap": lambda s: tally_of(s.remembered_visits),
+    "visits_if_on_trap": lambda s: tally_of(s.remembered_visits * s.on_trap),
+    "visits_x0": lambda s: tally_of(s.at(s.x0_visits, s.schedule.steps)),
     "found": lambda s: tally_of(np.minimum(s.visits, 1)),
     "square_displacement": _square_displacement,
     "occupation": lambda s: tally_of(s.histograms[0]),

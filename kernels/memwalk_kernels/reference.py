@@ -1,13 +1,13 @@
 """The walk in plain Python, on the unbounded lattice. The SIMD kernel equals it on the same variates."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 Site = tuple[int, ...]
 
 
 class Variates(NamedTuple):
-    """All that one step draws. The first three are uniform on [0, 1), and `past` on 0..t."""
+    """All that one step draws. The first three are uniform on [0, 1), and `past` on the slots that are filled."""
 
     refill: float
     trap: float
@@ -16,12 +16,21 @@ class Variates(NamedTuple):
     jump: Site
 
 
-def walk(q: float, gamma: float, tau: float, x0: Site, steps: Iterable[Variates]) -> list[Site]:
-    """The positions X_0, X_1, …"""
+def walk(
+    q: float, gamma: float, tau: float, x0: Site, steps: Iterable[Variates], slots: int | None = None
+) -> list[Site]:
+    """The start, and the position after each step."""
+    return [here for here, _ in states(q, gamma, tau, x0, steps, slots)]
+
+
+def states(
+    q: float, gamma: float, tau: float, x0: Site, steps: Iterable[Variates], slots: int | None = None
+) -> Iterator[tuple[Site, list[Site]]]:
+    """The position and the history, at the start and after each step. The history is one list, changed in place."""
     trap = (0,) * len(x0)
-    history, full = [x0], True
+    here, history, full = x0, [x0], True
+    yield here, history
     for drawn in steps:
-        here = history[-1]
         full = full or drawn.refill < tau
         if here == trap and full and drawn.trap < gamma:
             there = here
@@ -31,5 +40,9 @@ def walk(q: float, gamma: float, tau: float, x0: Site, steps: Iterable[Variates]
             there = tuple(x + step for x, step in zip(here, drawn.jump, strict=True))
         if here == trap and there != trap:
             full = False
-        history.append(there)
-    return history
+        if len(history) == slots:
+            history[drawn.past] = there
+        else:
+            history.append(there)
+        here = there
+        yield here, history

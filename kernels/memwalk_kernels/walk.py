@@ -2,6 +2,7 @@
 
 Nothing drawn in a step depends on where the walker is, so cells that differ only in q, γ or τ can use the same
 variates. Over a history laid out [time, axis, lane], a reset is then one contiguous load for all of them.
+A bounded history fills up like the exact one; after that a step overwrites the row that it drew.
 `reference.py` has the same walk in plain Python.
 
 The types of the arguments select the machine code: the tuples fix the number of lanes and axes and the width of a
@@ -48,12 +49,17 @@ def walk(
     x0_visits: Any,
     position_times: Any,
     positions: Any,
+    slots: int | None,
+    trap_slots: Any,
 ) -> bool:
     """Run one walker for each of `states`, up to the last of `count_times`.
 
     `q`, `gamma` and `tau` are `streams.limit`s. `block` and `halves` come from `new_block`.
     Fills `trap_visits` and `x0_visits` [walker, count time, lane] with the times spent there so far, and
     `positions` [walker, position time, axis, lane]. Gives up and returns False if a coordinate reaches `edge`.
+
+    With a history of so many `slots`, `count_times` must include `slots` − 1, and `positions` are those at the
+    count times. `trap_slots` and `x0_visits` get the number of slots that hold the site.
     """
     resets, stays = lanes_of(q), lanes_of(gamma)
     start = spread(x0, resets)
@@ -65,6 +71,7 @@ def walk(
         x = lowest = start
         on_trap, full = is_zero(x), is_zero(nothing)
         at_trap, at_x0 = convert(on_trap, np.int64), convert(full, np.int64)
+        trap_forgotten = convert(nothing, np.int64)
         store(history, 0, x)
         t = first = np.int64(0)  # not a literal, for which numba would compile `draw_block` once more
 
@@ -72,11 +79,12 @@ def walk(
             while t < count_times[k]:
                 if t % BLOCK == 0:
                     first, steps = t, min(BLOCK, t_max - t)
-                    draw_block(states[walker], t, steps, q_limit, depletes, mu, table, block)
+                    draw_block(states[walker], t, steps, q_limit, depletes, mu, table, block, slots)
                     for i in range(AHEAD):
                         prefetch(history, item(block, PAST * ROOM + i), x)
                 stop = min(count_times[k], first + BLOCK)
-                trap_count = x0_count = nothing
+                overwrites = False if slots is None else t >= slots - 1
+                trap_count = x0_count = trap_drawn = x0_drawn = nothing
                 for i in range(t - first, stop - first):
                     prefetch(history, item(block, PAST * ROOM + i + AHEAD), x)
                     held = on_trap & (stays >= item(halves, 2 * (CHOICES * ROOM + i)))
@@ -84,9 +92,10 @@ def walk(
                         full = full | (lanes_of(tau) >= item(halves, 2 * (REFILLS * ROOM + i)))
                         held = held & full
                     reset = resets >= item(halves, 2 * (CHOICES * ROOM + i) + 1)
-                    remembered = load(history, item(block, PAST * ROOM + i), x)
+                    past = np.int64(item(block, PAST * ROOM + i))
+                    remembered = load(history, past, x)
                     x = where(held, 0, where(reset, remembered, x + column(block, JUMPS * ROOM + i, ROOM, x)))
-                    store(history, first + i + 1, x)
+                    store(history, past if overwrites else first + i + 1, x)
 
                     was_on_trap, on_trap = on_trap, is_zero(x)
                     trap_count = trap_count + convert(on_trap, np.int16)
@@ -94,17 +103,30 @@ def walk(
                         full = full & (on_trap | (was_on_trap ^ True))
                     if x0_visits is not None:
                         x0_count = x0_count + convert(is_zero(x ^ start), np.int16)
+                    if slots is not None:
+                        trap_drawn = trap_drawn + convert(is_zero(remembered), np.int16)
+                        if x0_visits is not None:
+                            x0_drawn = x0_drawn + convert(is_zero(remembered ^ start), np.int16)
                     if edge is not None:
                         lowest = where(x < lowest, x, lowest)
                 at_trap = at_trap + convert(trap_count, np.int64)
                 at_x0 = at_x0 + convert(x0_count, np.int64)
+                if overwrites:
+                    trap_forgotten = trap_forgotten + convert(trap_drawn, np.int64)
+                    at_x0 = at_x0 - convert(x0_drawn, np.int64)
                 t = stop
-            store(trap_visits, walker * len(count_times) + k, at_trap)
-            if x0_visits is not None:
-                store(x0_visits, walker * len(count_times) + k, at_x0)
 
-        if edge is not None and bits(lowest == edge):
-            return False
-        for k in range(len(position_times)):
-            store(positions, walker * len(position_times) + k, load(history, position_times[k], x))
+            if edge is not None and bits(lowest == edge):
+                return False
+            entry = walker * len(count_times) + k
+            store(trap_visits, entry, at_trap)
+            if x0_visits is not None:
+                store(x0_visits, entry, at_x0)
+            if slots is not None:
+                store(trap_slots, entry, at_trap - trap_forgotten)
+                store(positions, entry, x)
+
+        if slots is None:
+            for k in range(len(position_times)):
+                store(positions, walker * len(position_times) + k, load(history, position_times[k], x))
     return True

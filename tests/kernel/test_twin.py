@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from memwalk_kernels import batch, reference
+from memwalk_kernels.clock import steps_to
 from memwalk_kernels.schedule import RADIAL_BINS, RADIAL_EDGES, SIGNED_BINS, Schedule
 from variates import steps_of
 
@@ -29,11 +30,22 @@ def wrap(coordinate, size):
     return (coordinate + half) % (2 * half) - half
 
 
-def observe(path, schedule, x0, mu):
-    """What each recorder should report for one walker, worked out from its whole path."""
+def follow(cell, x0, steps, schedule):
+    """The path of one walker, and its history at each recorded time."""
+    path, histories, recorded = [], {}, set(schedule.steps.tolist())
+    for step, (here, history) in enumerate(reference.states(*cell, x0, steps, schedule.history)):
+        path.append(here)
+        if step in recorded:
+            histories[step] = list(history)
+    return path, [histories[step] for step in schedule.steps]
+
+
+def observe(path, histories, schedule, x0, mu):
+    """What each recorder should report for one walker, worked out from its whole path and its histories."""
     on = [int(not any(x)) for x in path]
-    times, (early, middle, end) = schedule.times.tolist(), schedule.octaves.tolist()
-    visits = [sum(on[: t + 1]) for t in times]
+    times, (early, middle, end) = schedule.steps.tolist(), schedule.octaves.tolist()
+    map_times = [steps_to(t, schedule.history) for t in schedule.map_times]
+    visits = [history.count((0,) * len(x0)) for history in histories]
     signed, radial = [0] * SIGNED_BINS, [0] * RADIAL_BINS
     for t in schedule.late_samples:
         x = path[t][0]
@@ -45,15 +57,15 @@ def observe(path, schedule, x0, mu):
     sites = range(-schedule.map_radius, schedule.map_radius + 1)
     seen = {
         "on_trap": [on[t] for t in times],
-        "window": [sum(on[a + 1 : b + 1]) for a, b in zip([-1, *times], times, strict=False)],
+        "window": [sum(on[t + 1 - n : t + 1]) for t, n in zip(times, schedule.windows, strict=True)],
         "octaves": [sum(on[a + 1 : b + 1]) for a, b in ((early, middle), (middle, end), (early, end))],
         "visits_trap": visits,
         "visits_if_on_trap": [v * on[t] for v, t in zip(visits, times, strict=True)],
-        "visits_x0": [path[: t + 1].count(x0) for t in times],
-        "found": [int(v > 0) for v in visits],
+        "visits_x0": [history.count(x0) for history in histories],
+        "found": [max(on[: t + 1]) for t in times],
         "occupation": signed,
         "distance": radial,
-        "map": [int((*path[t], 0)[:2] == (x, y)) for t in schedule.map_times for x in sites for y in sites],
+        "map": [int((*path[t], 0)[:2] == (x, y)) for t in map_times for x in sites for y in sites],
     }
     if mu == 2:
         seen["square_displacement"] = [
@@ -65,14 +77,17 @@ def observe(path, schedule, x0, mu):
 def assert_twin(lanes):
     schedule = lanes.schedule
     tallies = batch.run(lanes, WALKERS)
-    drawn = [steps_of(KEY, walker, schedule.t_max, lanes.mu, len(lanes.x0)) for walker in WALKERS]
+    drawn = [
+        steps_of(KEY, walker, schedule.total_steps, lanes.mu, len(lanes.x0), schedule.history)
+        for walker in WALKERS
+    ]
     positions = batch.sample(lanes, WALKERS, np.empty(0, np.uint8)).positions
     for lane, cell in enumerate(zip(lanes.q, lanes.gamma, lanes.tau, strict=True)):
-        paths = [reference.walk(*cell, lanes.x0, steps) for steps in drawn]
+        walks = [follow(cell, lanes.x0, steps, schedule) for steps in drawn]
         size = lanes.coordinate_bytes if lanes.mu < 2 else 8
-        wrapped = [[[wrap(c, size) for c in path[t]] for t in schedule.position_times] for path in paths]
+        wrapped = [[[wrap(c, size) for c in path[t]] for t in schedule.position_times] for path, _ in walks]
         assert positions[..., lane].tolist() == wrapped
-        seen = [observe(path, schedule, lanes.x0, lanes.mu) for path in paths]
+        seen = [observe(*walk, schedule, lanes.x0, lanes.mu) for walk in walks]
         assert set(tallies) == set(seen[0])
         for name, tally in tallies.items():
             values = np.array([one[name] for one in seen], object)
@@ -81,37 +96,50 @@ def assert_twin(lanes):
             )
 
 
+@pytest.mark.parametrize("bounded", [False, True])
 @pytest.mark.parametrize(
-    ("cells", "mu", "x0", "size", "depletes"),
+    ("cells", "mu", "x0", "size", "depletes", "history", "t_max"),
     [
-        (32, 2, (0,), 1, False),
-        (1, 2, (0,), 1, False),
-        (19, 0.5, (0,), 4, False),
-        (5, 2, (-2, 1), 2, True),
-        (1, 1.5, (1, 0, 0), 4, True),
-        (3, 0.05, (0, 0), 8, False),
-        (2, 2, (1, 0, 0, 0, 0, 0, 0, -1), 4, True),
+        (32, 2, (0,), 1, False, 37, 10**15),
+        (1, 2, (0,), 1, False, 16, 10**300),
+        (19, 0.5, (0,), 4, False, 513, 3000),  # full at the end of a block
+        (5, 2, (-2, 1), 2, True, 100, 10**6 + 1),  # the last two times on one step
+        (1, 1.5, (1, 0, 0), 4, True, 64, 3 * 10**40),
+        (3, 0.05, (0, 0), 8, False, 700, 1203),  # full within the late window
+        (2, 2, (1, 0, 0, 0, 0, 0, 0, -1), 4, True, 1000, 1000),  # a single step overwrites
     ],
+    ids=lambda value: f"{value:.3g}" if isinstance(value, int) else None,
 )
-def test_every_position_and_tally_equals_the_plain_walk(cells, mu, x0, size, depletes):
-    assert_twin(make_batch(cells, mu, x0, size, depletes, Schedule(1203, (0, 700), 3)))
+def test_every_position_and_tally_equals_the_plain_walk(
+    cells, mu, x0, size, depletes, history, t_max, bounded
+):
+    schedule = Schedule(t_max, (0, 700, t_max - 1), 3, history) if bounded else Schedule(1203, (0, 700), 3)
+    assert_twin(make_batch(cells, mu, x0, size, depletes, schedule))
 
 
 @pytest.mark.parametrize("x0", [(120,), (-125,)])
-def test_a_coordinate_that_outgrows_its_type_is_still_exact(x0):
-    lanes = batch.Batch([0.0, 0.01, 0.5], [0.5] * 3, [1] * 3, 2, x0, KEY, Schedule(1500, (1,), 1), 1)
+@pytest.mark.parametrize("schedule", [Schedule(1500, (1,), 1), Schedule(10**40, (1,), 1, 16)])
+def test_a_coordinate_that_outgrows_its_type_is_still_exact(x0, schedule):
+    lanes = batch.Batch([0.0, 0.01, 0.5], [0.5] * 3, [1] * 3, 2, x0, KEY, schedule, 1)
     assert abs(batch.sample(lanes, WALKERS, np.empty(0, np.uint8)).positions).max() > 128
     assert_twin(lanes)
 
 
-def test_the_twin_notices_another_rule(monkeypatch):
-    right = reference.walk
+@pytest.mark.parametrize(
+    ("schedule", "other_past"),
+    [
+        (Schedule(1203, (0,), 1), lambda past, t: min(past, max(t - 1, 0))),  # never the present
+        (Schedule(10**6, (0,), 1, 37), lambda past, t: min(past, 35)),  # never the last slot
+    ],
+)
+def test_the_twin_notices_another_rule(monkeypatch, schedule, other_past):
+    right = reference.states
 
-    def without_the_present(q, gamma, tau, x0, steps):
+    def wrong(q, gamma, tau, x0, steps, slots):
         return right(
-            q, gamma, tau, x0, [s._replace(past=min(s.past, max(t - 1, 0))) for t, s in enumerate(steps)]
+            q, gamma, tau, x0, [s._replace(past=other_past(s.past, t)) for t, s in enumerate(steps)], slots
         )
 
-    monkeypatch.setattr(reference, "walk", without_the_present)
+    monkeypatch.setattr(reference, "states", wrong)
     with pytest.raises(AssertionError):
-        assert_twin(make_batch(32, 2, (0,), 1, False, Schedule(1203, (0,), 1)))
+        assert_twin(make_batch(32, 2, (0,), 1, False, schedule))
