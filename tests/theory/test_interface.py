@@ -12,10 +12,11 @@ from memwalk import theory
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-GOOD = {"q": 0.5, "gamma": 0.8, "mu": 1.5, "d": 2, "t": 9, "n": 3, "lo": -2, "hi": 7}
+GOOD = {"q": 0.5, "gamma": 0.8, "mu": 1.5, "d": 2, "t": 9, "n": 3, "lo": -2, "hi": 7, "tau": 1}
 BAD = {
     "q": [-0.1, 1.5, np.nan, "0.5", None, 1j, True],
     "gamma": [2],
+    "tau": [-0.1, 1.5, np.nan],
     "mu": [0.01, 2.5],
     "d": [0, 9, 1.5],
     "t": [-1, 2.5, np.inf],
@@ -24,6 +25,7 @@ BAD = {
     "hi": [7.5],
 }
 FUNCTIONS = [getattr(theory, name) for name in theory.__all__]
+WITH_TAU = [function for function in FUNCTIONS if "tau" in inspect.signature(function).parameters]
 WALKS = [(0.05, 1), (0.05, 8), (0.999, 1), (1, 1), (2 - 1e-15, 2), (2, 1), (2, 2), (2, 8)]
 EDGES = np.array([0, 5e-324, 1e-150, 0.5, 1 - 1e-16, 1])
 
@@ -52,6 +54,17 @@ def test_scalars_lists_and_dataarrays_agree(function):
     assert function(**scalars | {first: []}).shape == (0,)
 
 
+@pytest.mark.parametrize("function", WITH_TAU)
+def test_tau_is_a_keyword_that_broadcasts(function):
+    parameter = inspect.signature(function).parameters["tau"]
+    assert (parameter.kind, parameter.default) == (parameter.KEYWORD_ONLY, 1)
+    taus = [0.6, 1, 0.1]
+    expected = [function(**arguments(function, tau=tau)) for tau in taus]
+    assert len(set(expected)) == 3
+    labelled = function(**arguments(function, tau=xr.DataArray(taus, dims="tau")))
+    xr.testing.assert_allclose(labelled, xr.DataArray(expected, dims="tau"), rtol=1e-12)
+
+
 @pytest.mark.parametrize("function", FUNCTIONS)
 def test_bad_input_is_named(function):
     for name in arguments(function):
@@ -73,6 +86,14 @@ def test_other_refusals():
 def test_no_nan_and_no_warning_at_the_edges(mu, d):
     for function in FUNCTIONS:
         values = function(**arguments(function, q=EDGES[:, None], gamma=EDGES, mu=mu, d=d, t=300, hi=np.inf))
+        assert np.all(values >= 0), function.__name__
+
+
+@pytest.mark.parametrize(("mu", "d"), WALKS)
+def test_no_nan_and_no_warning_at_the_edges_of_a_depleting_trap(mu, d):
+    q, gamma, tau = np.ix_(EDGES, EDGES, EDGES[:-1])
+    for function in WITH_TAU:
+        values = function(**arguments(function, q=q, gamma=gamma, tau=tau, mu=mu, d=d, hi=np.inf))
         assert np.all(values >= 0), function.__name__
 
 

@@ -1,4 +1,4 @@
-"""Values from a separate double-precision implementation, given to 11 digits (7 to 9 for the profile)."""
+"""Values from a separate double-precision implementation, given to 10 or 11 digits (7 to 9 for the profile)."""
 
 import pytest
 from numpy.testing import assert_allclose
@@ -47,6 +47,19 @@ P0 = [
     (0.08, 0.9, 0.5, 1, 0.0),
     (0.25, 0.7, 0.5, 1, 0.0),
 ]
+Q_C_DEPLETING = [
+    (0.9, 0.5, 1, 0.5, 0.08295052875),
+    (0.9, 0.5, 1, 0.1, 0.08889939959),
+    (0.9, 0.5, 1, 0.01, 0.09179553457),
+    (0.7, 2, 3, 0.1, 0.2371896821),
+]
+P0_DEPLETING = [
+    (0.3, 0.9, 0.5, 1, 0.1, 0.5061942733),
+    (0.7, 0.8, 0.5, 1, 0.02, 0.2427750724),
+    (0.5, 0.8, 2, 1, 0.1, 0.5686414752),
+    (0.9, 0.8, 2, 1, 0.4, 0.9713593943),
+    (0.5, 0.8, 2, 3, 0.1, 0.4588556936),
+]
 PROFILE = [
     (1, 0.4, 0.8, 0.5, 0.0235799625),
     (10, 0.4, 0.8, 0.5, 0.0027354041),
@@ -69,6 +82,17 @@ def test_thresholds(gamma, mu, d, value):
 @pytest.mark.parametrize(("q", "gamma", "mu", "d", "value"), P0)
 def test_p0(q, gamma, mu, d, value):
     assert_allclose(theory.p0(q, gamma, mu, d), value, rtol=1e-10)
+
+
+@pytest.mark.parametrize(("gamma", "mu", "d", "tau", "value"), Q_C_DEPLETING)
+def test_thresholds_of_the_depleting_trap(gamma, mu, d, tau, value):
+    assert_allclose(theory.q_c(gamma, mu, d, tau=tau), value, rtol=3e-10)
+    assert_allclose(theory.gamma_c(value, mu, d, tau=tau), gamma, rtol=3e-10)
+
+
+@pytest.mark.parametrize(("q", "gamma", "mu", "d", "tau", "value"), P0_DEPLETING)
+def test_p0_of_the_depleting_trap(q, gamma, mu, d, tau, value):
+    assert_allclose(theory.p0(q, gamma, mu, d, tau=tau), value, rtol=3e-10)
 
 
 @pytest.mark.parametrize(("n", "q", "gamma", "mu", "value"), PROFILE)

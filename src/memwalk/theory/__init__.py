@@ -1,10 +1,11 @@
-"""Theory of the random walk with memory and a trap (arXiv:1708.05614), for a trap that never empties.
+"""Theory of the random walk with memory and a trap (arXiv:1708.05614).
 
 Every function broadcasts its arguments: scalars give a float, lists and arrays give an array, and
 DataArrays are matched by dimension name and give a DataArray. Bad input raises ValueError.
 
-The parameters are the reset probability ``q`` and the trap strength ``gamma`` (both 0 to 1), the Lévy
-index ``mu`` (0.05 to 2, where 2 means nearest neighbours) and the dimension ``d`` (1 to 8).
+The parameters are the reset probability ``q``, the trap strength ``gamma`` and the refill probability
+``tau`` (all 0 to 1), the Lévy index ``mu`` (0.05 to 2, where 2 means nearest neighbours) and the dimension
+``d`` (1 to 8).
 """
 
 from ._finite_time import msd, p0_late, p0_t

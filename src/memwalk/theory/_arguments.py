@@ -24,6 +24,7 @@ _BOUND = _Range(-np.inf, np.inf, True, "an integer or ±inf")
 _RANGES = {
     "q": _PROBABILITY,
     "gamma": _PROBABILITY,
+    "tau": _PROBABILITY,
     "mu": _Range(0.05, 2, False, "a number from 0.05 to 2"),
     "d": _Range(1, 8, True, "an integer from 1 to 8"),
     "t": _Range(0, 1e30, True, "an integer from 0 to 1e30"),
@@ -84,6 +85,14 @@ def distinct_pairs(a: Floats, b: Floats) -> tuple[Floats, Floats, Indices]:
     b_values, b_index = np.unique(b, return_inverse=True)
     pairs, index = np.unique(a_index * b_values.size + b_index, return_inverse=True)
     return a_values[pairs // b_values.size], b_values[pairs % b_values.size], index
+
+
+def distinct_triples(a: Floats, b: Floats, c: Floats) -> tuple[Floats, Floats, Floats, Indices]:
+    """The distinct triples (a, b, c), sorted by a, and the place of every element among them."""
+    a_values, b_values, pair_index = distinct_pairs(a, b)
+    pairs, c_values, index = distinct_pairs(pair_index.astype(np.float64), c)
+    pair = pairs.astype(np.intp)
+    return a_values[pair], b_values[pair], c_values, index
 
 
 def by_walk(function: Callable[..., Floats | float], mu: Floats, d: Floats, *arrays: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """The t = ∞ distribution of the first coordinate.
 
-It is γP0 on site 0 plus 1 − γP0 times a cloud whose transform is σ/(ε(k) + σ), with ε one-dimensional
-and σ = d q*/(1 − q): only one jump in d moves the first coordinate.
+With u the probability of waiting (γP0 if τ = 1), it is u on site 0 plus 1 − u times a cloud whose transform
+is σ/(ε(k) + σ). Here ε is one-dimensional and σ = d q*/(1 − q): only one jump in d moves the first coordinate.
 """
 
 from typing import Any
@@ -84,19 +84,19 @@ def _cloud(first: Floats, last: Floats, log_sigma: Floats, mu: float) -> Floats:
     return result
 
 
-def _mass(lo: Floats, hi: Floats, q: Floats, gamma: Floats, mu: float, d: int) -> Floats:
-    state = stationary_state(q, gamma, mu, d)
+def _mass(lo: Floats, hi: Floats, q: Floats, gamma: Floats, tau: Floats, mu: float, d: int) -> Floats:
+    state = stationary_state(q, gamma, tau, mu, d)
     has_trap = (lo <= 0) & (hi >= 0)
     first = np.concatenate([np.maximum(lo, 0), np.maximum(-hi, 1)])
     last = np.concatenate([hi, -lo])
     cloud = _cloud(first, last, np.tile(state.log_s + np.log(d), 2), mu).reshape(2, -1).sum(axis=0)
-    return np.clip(has_trap * gamma * state.p0 + state.moving * cloud, 0, 1)
+    return np.clip(has_trap * gamma * state.full + state.moving * cloud, 0, 1)
 
 
-def _tail(n: Floats, q: Floats, gamma: Floats, mu: float, d: int) -> Floats:
+def _tail(n: Floats, q: Floats, gamma: Floats, tau: Floats, mu: float, d: int) -> Floats:
     result = np.zeros(n.size)
     if mu < 2:
-        state = stationary_state(q, gamma, mu, d)
+        state = stationary_state(q, gamma, tau, mu, d)
         i = (n != 0) & np.isfinite(state.log_s) & (state.moving > 0)
         log_jump = -(1 + mu) * np.log(np.abs(n[i])) - np.log(2 * d * special.zeta(1 + mu))
         with np.errstate(over="ignore"):
@@ -104,35 +104,88 @@ def _tail(n: Floats, q: Floats, gamma: Floats, mu: float, d: int) -> Floats:
     return result
 
 
-def profile(n: ArrayLike, q: ArrayLike, gamma: ArrayLike, mu: ArrayLike, d: ArrayLike = 1) -> Any:
-    """Probability at t = ∞ that the first coordinate is n; 0 everywhere if the walker is delocalized."""
-    return elementwise(
-        lambda n, q, gamma, mu, d: by_walk(_mass, mu, d, n, n, q, gamma), n=n, q=q, gamma=gamma, mu=mu, d=d
-    )
+def profile(
+    n: ArrayLike, q: ArrayLike, gamma: ArrayLike, mu: ArrayLike, d: ArrayLike = 1, *, tau: ArrayLike = 1
+) -> Any:
+    """Distribution of the first coordinate at t = ∞.
+
+    Parameters
+    ----------
+    n : site, an integer
+    q : reset probability, 0 to 1
+    gamma : probability of waiting on a full trap, 0 to 1
+    mu : Lévy index, 0.05 to 2, where 2 means nearest neighbours
+    d : dimension, 1 to 8
+    tau : probability that an empty trap refills in a step, 0 to 1
+
+    Returns
+    -------
+    The probability that the first coordinate is n; 0 everywhere if the walker is delocalized.
+    """
+
+    def mass(n: Floats, q: Floats, gamma: Floats, mu: Floats, d: Floats, tau: Floats) -> Floats:
+        return by_walk(_mass, mu, d, n, n, q, gamma, tau)
+
+    return elementwise(mass, n=n, q=q, gamma=gamma, mu=mu, d=d, tau=tau)
 
 
 def profile_mass(
-    lo: ArrayLike, hi: ArrayLike, q: ArrayLike, gamma: ArrayLike, mu: ArrayLike, d: ArrayLike = 1
+    lo: ArrayLike,
+    hi: ArrayLike,
+    q: ArrayLike,
+    gamma: ArrayLike,
+    mu: ArrayLike,
+    d: ArrayLike = 1,
+    *,
+    tau: ArrayLike = 1,
 ) -> Any:
-    """Probability at t = ∞ that lo ≤ first coordinate ≤ hi; the bounds are integers or ±inf.
+    """Sum of `profile` over a range of sites.
 
-    A delocalized walker has left every finite range, and is in either half-infinite one with probability ½.
+    Parameters
+    ----------
+    lo, hi : first and last site, integers or ±inf
+    q : reset probability, 0 to 1
+    gamma : probability of waiting on a full trap, 0 to 1
+    mu : Lévy index, 0.05 to 2, where 2 means nearest neighbours
+    d : dimension, 1 to 8
+    tau : probability that an empty trap refills in a step, 0 to 1
+
+    Returns
+    -------
+    The probability at t = ∞ that lo ≤ first coordinate ≤ hi. A delocalized walker has left every finite
+    range, and is in either half-infinite one with probability ½.
     """
 
-    def mass(lo: Floats, hi: Floats, q: Floats, gamma: Floats, mu: Floats, d: Floats) -> Floats:
+    def mass(lo: Floats, hi: Floats, q: Floats, gamma: Floats, mu: Floats, d: Floats, tau: Floats) -> Floats:
         if (backwards := lo > hi).any():
             i = backwards.argmax()
             raise ValueError(f"lo must be at most hi, got lo = {lo[i]:.17g} and hi = {hi[i]:.17g}")
-        return by_walk(_mass, mu, d, lo, hi, q, gamma)
+        return by_walk(_mass, mu, d, lo, hi, q, gamma, tau)
 
-    return elementwise(mass, lo=lo, hi=hi, q=q, gamma=gamma, mu=mu, d=d)
+    return elementwise(mass, lo=lo, hi=hi, q=q, gamma=gamma, mu=mu, d=d, tau=tau)
 
 
-def levy_tail(n: ArrayLike, q: ArrayLike, gamma: ArrayLike, mu: ArrayLike, d: ArrayLike = 1) -> Any:
-    """The power law that `profile` approaches at large |n|: (1−γP0)(1−q) p(n) / (d q*).
+def levy_tail(
+    n: ArrayLike, q: ArrayLike, gamma: ArrayLike, mu: ArrayLike, d: ArrayLike = 1, *, tau: ArrayLike = 1
+) -> Any:
+    """The power law that `profile` approaches at large |n|.
 
-    It is 0 where there is none: at n = 0, for nearest neighbours, and if the walker is delocalized.
+    Parameters
+    ----------
+    n : site, an integer
+    q : reset probability, 0 to 1
+    gamma : probability of waiting on a full trap, 0 to 1
+    mu : Lévy index, 0.05 to 2, where 2 means nearest neighbours
+    d : dimension, 1 to 8
+    tau : probability that an empty trap refills in a step, 0 to 1
+
+    Returns
+    -------
+    (1−u)(1−q) p(n) / (d q*), with u = q*/q, which is γP0 for τ = 1. It is 0 where there is no power law:
+    at n = 0, for nearest neighbours, and if the walker is delocalized.
     """
-    return elementwise(
-        lambda n, q, gamma, mu, d: by_walk(_tail, mu, d, n, q, gamma), n=n, q=q, gamma=gamma, mu=mu, d=d
-    )
+
+    def tail(n: Floats, q: Floats, gamma: Floats, mu: Floats, d: Floats, tau: Floats) -> Floats:
+        return by_walk(_tail, mu, d, n, q, gamma, tau)
+
+    return elementwise(tail, n=n, q=q, gamma=gamma, mu=mu, d=d, tau=tau)

@@ -1,0 +1,31 @@
+"""A root search that needs no derivative and knows nothing of the model."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ._arguments import Floats
+
+
+def rising_root(f: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
+    """For each element, the root of f between low and high, or the nearer end if the root lies outside.
+
+    This is the Illinois variant of regula falsi. Each element stops on its own, so its last bit does not
+    depend on the others.
+    """
+    f_low, f_high = f(low), f(high)
+    active = (f_low < 0) & (f_high > 0)
+    root, f_root = np.where(f_low >= 0, low, high), f_high
+    other, f_other = low, f_low  # The end of the bracket that is across from `root`.
+    for _ in range(200):
+        if not active.any():
+            return root
+        share = np.divide(f_root, f_root - f_other, out=np.zeros_like(root), where=active)
+        new = root + share * (other - root)
+        f_new = f(new)
+        crossed = (f_new > 0) != (f_root > 0)
+        # Halving the value at an end that stays put draws the next secant across the root.
+        other, f_other = np.where(crossed, root, other), np.where(crossed, f_root, f_other / 2)
+        active &= (f_new != 0) & (np.abs(new - root) > 4 * np.spacing(np.abs(new)))
+        root, f_root = new, f_new
+    raise ArithmeticError("the search for a root did not converge")
