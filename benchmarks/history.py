@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from itertools import product
+from itertools import chain, product
 from statistics import median
 
 import numpy as np
@@ -51,5 +51,5 @@ def rows() -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
-    for row in (HEADER, *rows()):
+    for row in chain([HEADER], rows()):
         print(" | ".join(row), flush=True)

@@ -74,7 +74,9 @@ def most_lanes(d: int, size: int, t_max: int, memory: int, history: int | None =
     """The most lanes, a power of two, that are worth running together and fit in `memory`; at least one."""
     lanes, lane_bytes = MAX_LANES, history_bytes(1, d, size, t_max, history)
     # Past the cache, traffic to memory sets the pace. Fewer lanes may fit, and those of low q skip more reads.
-    while lanes > 8 and lanes * d * size > _WIDE_ROW and lanes * lane_bytes > CACHE_BYTES:
+    # A walk that overwrites skips none, and gains nothing from that.
+    fewest = MAX_LANES if clock.overwrites(t_max, history) else 8
+    while lanes > fewest and lanes * d * size > _WIDE_ROW and lanes * lane_bytes > CACHE_BYTES:
         lanes //= 2
     while lanes > 1 and (d * lanes * size > _MAX_ROW_BYTES or lanes * lane_bytes > memory):
         lanes //= 2
