@@ -80,7 +80,8 @@ def test_the_plain_walk_alternates_for_ever(d):
 
 
 def test_a_trap_without_resets_multiplies_the_gaussian_peak():
-    assert_allclose(theory.p0_t(1e30, 0, 0.5, 2, 1), 2 / np.sqrt(2 * np.pi * 1e30), rtol=1e-9)
+    t = np.array([1e14, 1e30, 1e300])
+    assert_allclose(theory.p0_t(t, 0, 0.5, 2, 1), 2 / np.sqrt(2 * np.pi * t), rtol=1e-9)
 
 
 @pytest.mark.parametrize("t", [10**6, 10**12])
@@ -128,4 +129,6 @@ def test_msd_against_the_sum(q):
 
 def test_msd_grows_logarithmically():
     assert_allclose(theory.msd(1e15, 0.2), 4 * float(mp.harmonic(1e15) + mp.log(0.2)), rtol=1e-13)
+    assert_allclose(theory.msd(10**300, 0.2), 4 * float(mp.harmonic(1e300) + mp.log(0.2)), rtol=1e-13)
+    assert_allclose(theory.msd(1e300, 1e-316), 1e300, rtol=1e-13)
     assert theory.msd([0, 7, 7], [0.5, 0, 1]).tolist() == [0, 7, 0]

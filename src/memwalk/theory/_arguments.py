@@ -27,11 +27,15 @@ _RANGES = {
     "tau": _PROBABILITY,
     "mu": _Range(0.05, 2, False, "a number from 0.05 to 2"),
     "d": _Range(1, 8, True, "an integer from 1 to 8"),
-    "t": _Range(0, 1e30, True, "an integer from 0 to 1e30"),
+    "t": _Range(0, 1e300, True, "an integer from 0 to 1e300"),
     "n": _Range(-1e100, 1e100, True, "an integer from -1e100 to 1e100"),
     "lo": _BOUND,
     "hi": _BOUND,
 }
+
+
+def _is_number(x: object) -> bool:
+    return isinstance(x, int | float | np.integer | np.floating) and not isinstance(x, bool)
 
 
 def _checked(name: str, value: ArrayLike) -> Floats:
@@ -39,7 +43,7 @@ def _checked(name: str, value: ArrayLike) -> Floats:
     try:
         given = np.asarray(value)
         # Python integers beyond int64 arrive as objects.
-        numeric = given.dtype.kind in "iuf" or all(type(x) in (int, float) for x in given.flat)
+        numeric = given.dtype.kind in "iuf" or all(map(_is_number, given.flat))
         array = given.astype(np.float64) if numeric else None
     except (ValueError, OverflowError):
         array = None

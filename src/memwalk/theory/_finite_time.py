@@ -1,140 +1,135 @@
 """Finite times, for a walker that starts on the trap."""
 
-import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import Floats, Indices, batches, by_walk, distinct_pairs, elementwise
-from ._quadrature import gauss_of_mean, gauss_panels, lagrange
-from ._recursion import STENCIL, integrate, schedule
-from ._spectrum import PANEL_WIDTH, spectrum
+from ._arguments import Floats, Indices, batches, by_walk, distinct_triples, elementwise
+from ._curves import LEAST_RATE, Batch, Curve, Mesh, long_curve, settling_time, short_curve
+from ._quadrature import gauss_panels
+from ._readings import at, late
+
+_Reading = Callable[[Curve, Floats, Indices], Floats]
 
 # Enough points to hide NumPy's overhead per call, few enough for the state to stay in cache.
 _BATCH = 128
-# Windows that end before this are summed term by term; later ones are smooth enough for a Gauss rule.
-_SUMMED_UNTIL = 256
-_WINDOW_ORDER = 12
+# Later times are integrated apart, so that asking for them leaves the earlier ones as they are.
+_SHORT_UNTIL = 1e12
 
-
-class _Mesh(NamedTuple):
-    strides: int  # per unit of ln t
-    order: int  # nodes per panel of ε
-
-
-_COARSE, _FINE, _FINER = _Mesh(14, 4), _Mesh(100, 8), _Mesh(400, 12)
+_COARSE, _FINE, _FINER = Mesh(14, 4, 1), Mesh(100, 8, 1 / 8), Mesh(400, 12, 1 / 8)
 # With rarer resets than this, P0 of a transient walk plunges like γ^t and t^(−d/μ), and needs the finer mesh.
 _RARE_RESETS = 1e-3
 
 
-class _Curves:
-    """P0(t) up to t_max for a batch of points (q, γ)."""
-
-    def __init__(self, t_max: float, q: Floats, gamma: Floats, mu: float, d: int, mesh: _Mesh) -> None:
-        # The walker has made about min(t, ln t / q) jumps, which sets the smallest ε that matters.
-        # Oscillations near ε = 2 last for min(t, 1/q) steps.
-        horizon = t_max + 3
-        lifetime = 1 / max(float(q.min()), 1 / horizon)
-        below, above = (
-            max(2, math.ceil(math.log(2 * jumps) / PANEL_WIDTH))
-            for jumps in (min(horizon, lifetime * math.log(horizon)), lifetime)
-        )
-        plan = schedule(t_max, mesh.strides)
-        self._times = plan.times
-        self._table = integrate(q, gamma, spectrum(mu, d, below, above, mesh.order), plan)
-
-    def _interpolated(self, t: Floats, odd: Indices, time: Indices, point: Indices) -> Floats:
-        """At t[time], the smooth curve of each point through its even or its odd times."""
-        t = t + odd
-        first = np.clip(np.searchsorted(self._times, t) - STENCIL // 2, 0, self._times.size - STENCIL)
-        rows = first[:, None] + np.arange(STENCIL)
-        weights = lagrange(np.log((self._times[rows] + 1) / (t[:, None] + 1)), np.zeros(t.size))
-        return np.einsum("ij,ij->i", weights[time], self._table[odd[time, None], rows[time], point[:, None]])
-
-    def at(self, t: Floats, point: Indices) -> Floats:
-        t, time = np.unique(t, return_inverse=True)
-        return self._interpolated(t, (t % 2).astype(np.intp), time, point)
-
-    def late(self, t: Floats, point: Indices) -> Floats:
-        result = np.empty(t.size)
-        early = t < _SUMMED_UNTIL
-        if early.any():
-            result[early] = self._summed(t[early].astype(np.intp), point[early])
-        if not early.all():
-            result[~early] = self._averaged(t[~early], point[~early])
-        return result
-
-    def _summed(self, t: Indices, point: Indices) -> Floats:
-        times, points = np.indices((t.max() + 1, point.max() + 1))
-        values = self.at(times.ravel().astype(np.float64), points.ravel()).reshape(times.shape)
-        # Summing from the late end keeps the relative accuracy of a curve that decays.
-        rest = np.cumsum(np.pad(values, ((0, 1), (0, 0)))[::-1], axis=0)[::-1]
-        first = np.minimum(t // 2 + 1, t)
-        return (rest[first, point] - rest[t + 1, point]) / (t + 1 - first)
-
-    def _averaged(self, t: Floats, point: Indices) -> Floats:
-        t, time = np.unique(t, return_inverse=True)
-        length = t - t // 2
-        result = np.zeros(point.size)
-        for back in (0, 1):  # The times t, t − 2, … and then t − 1, t − 3, …
-            count = (length + 1 - back) // 2
-            odd = ((t % 2 + back) % 2).astype(np.intp)
-            nodes, weights = gauss_of_mean(count, _WINDOW_ORDER)
-            for node, weight in zip(nodes.T, weights.T * count / length, strict=True):
-                result += weight[time] * self._interpolated(t - back - 2 * node, odd, time, point)
-        return result
-
-
-def _read_curves(
-    read: Callable[[_Curves, Floats, Indices], Floats],
-    fast: bool,
-    t: Floats,
-    q: Floats,
-    gamma: Floats,
-    mu: float,
-    d: int,
+def _read_kind(
+    read: _Reading, fast: bool, t: Floats, q: Floats, gamma: Floats, tau: Floats, mu: float, d: int
 ) -> Floats:
+    """Elements that are all of one kind, so that the first speaks for the rest."""
+    mesh = _COARSE if fast else _FINER if q[0] < _RARE_RESETS and d > mu else _FINE
+    build = short_curve
+    if t[0] > _SHORT_UNTIL:
+        build = partial(long_curve, settling=float(settling_time(q[:1], gamma[:1], tau[:1])[0]))
+    result = np.empty(t.size)
+    q, gamma, tau, index = distinct_triples(q, gamma, tau)
+    for points, i, point in batches(index, _BATCH):
+        curve = build(Batch(q[points], gamma[points], tau[points], mu, d), float(t[i].max()), mesh)
+        result[i] = read(curve, t[i], point)
+    return result
+
+
+def _kinds(t: Floats, q: Floats, gamma: Floats, tau: Floats) -> Indices:
+    """A number for each element, shared by those that one mesh and one method can serve."""
+    long = t > _SHORT_UNTIL
+    settling = np.unique(np.where(long, settling_time(q, gamma, tau), 0), return_inverse=True)[1]
+    flags = [q < _RARE_RESETS, tau < 1, long & (q == 0)]
+    return np.ravel_multi_index([settling, *flags], (t.size, 2, 2, 2))
+
+
+def _read_walk(
+    read: _Reading, fast: bool, t: Floats, q: Floats, gamma: Floats, tau: Floats, mu: float, d: int
+) -> Floats:
+    q, tau = np.where(q < LEAST_RATE, 0, q), np.where(tau < LEAST_RATE, 0, tau)
     result = np.ones(t.size)
     mobile = (q < 1) & (gamma < 1) & (t > 0)
-    rare = q < _RARE_RESETS
-    for kind, fine in ((rare, _FINER if d > mu else _FINE), (~rare, _FINE)):
-        chosen = np.flatnonzero(mobile & kind)
-        qs, gammas, index = distinct_pairs(q[chosen], gamma[chosen])
-        for points, where, point in batches(index, _BATCH):
-            i = chosen[where]
-            curves = _Curves(float(t[i].max()), qs[points], gammas[points], mu, d, _COARSE if fast else fine)
-            result[i] = read(curves, t[i], point)
+    kinds = _kinds(t, q, gamma, tau)
+    for kind in np.unique(kinds[mobile]):
+        i = mobile & (kinds == kind)
+        result[i] = _read_kind(read, fast, t[i], q[i], gamma[i], tau[i], mu, d)
     # The plain walk cannot be home after one jump, nor after any odd number of jumps to a neighbour.
-    away = t % 2 == 1 if mu == 2 and read is _Curves.at else t == 1
+    away = t % 2 == 1 if mu == 2 and read is at else t == 1
     result[away & (q == 0) & (gamma == 0)] = 0
     return np.clip(result, 0, 1)
 
 
-def _finite_time(read: Callable[..., Floats], fast: bool, **arguments: ArrayLike) -> Any:
-    one_walk = partial(_read_curves, read, fast)
-    return elementwise(lambda t, q, gamma, mu, d: by_walk(one_walk, mu, d, t, q, gamma), **arguments)
+def _finite_time(read: _Reading, fast: bool, **arguments: ArrayLike) -> Any:
+    one_walk = partial(_read_walk, read, fast)
+    return elementwise(
+        lambda t, q, gamma, mu, d, tau: by_walk(one_walk, mu, d, t, q, gamma, tau), **arguments
+    )
 
 
 def p0_t(
-    t: ArrayLike, q: ArrayLike, gamma: ArrayLike, mu: ArrayLike, d: ArrayLike, *, fast: bool = False
+    t: ArrayLike,
+    q: ArrayLike,
+    gamma: ArrayLike,
+    mu: ArrayLike,
+    d: ArrayLike,
+    *,
+    tau: ArrayLike = 1,
+    fast: bool = False,
 ) -> Any:
-    """Probability of being on the trap at the integer time t, having started there.
+    """Probability of being on the trap at time t, having started there with the trap full.
 
-    It takes the walker's present and past positions to be independent, which is exact for γ = 0 and for
-    q = 0. All the times of one point share one integration, so ask for them in one call.
-    The error is about 1e-8 relative or 1e-12 absolute; ``fast=True`` gives about 1e-6 absolute.
+    It takes the walker's past to be independent of its present position and of the trap's state, which is
+    exact for γ = 0 and for q = 0. The times of one point share their integration, so ask for them in one call.
+
+    Parameters
+    ----------
+    t : time, a whole number from 0 to 1e300, as an int or a float
+    q : reset probability, 0 to 1
+    gamma : probability of waiting on a full trap, 0 to 1
+    mu : Lévy index, 0.05 to 2, where 2 means nearest neighbours
+    d : dimension, 1 to 8
+    tau : probability that an empty trap refills in a step, 0 to 1
+    fast : use a coarser mesh, good to about 1e-6 absolute
+
+    Returns
+    -------
+    P0(t), to about 1e-8 relative or 1e-12 absolute. Times beyond 2^53 count as even.
     """
-    return _finite_time(_Curves.at, fast, t=t, q=q, gamma=gamma, mu=mu, d=d)
+    return _finite_time(at, fast, t=t, q=q, gamma=gamma, mu=mu, d=d, tau=tau)
 
 
 def p0_late(
-    t: ArrayLike, q: ArrayLike, gamma: ArrayLike, mu: ArrayLike, d: ArrayLike, *, fast: bool = False
+    t: ArrayLike,
+    q: ArrayLike,
+    gamma: ArrayLike,
+    mu: ArrayLike,
+    d: ArrayLike,
+    *,
+    tau: ArrayLike = 1,
+    fast: bool = False,
 ) -> Any:
-    """Mean of `p0_t` over the integer times t/2 < t' ≤ t, which is what a simulation reports; 1 at t = 0."""
-    return _finite_time(_Curves.late, fast, t=t, q=q, gamma=gamma, mu=mu, d=d)
+    """Mean of `p0_t` over the second half of a run, which is what a simulation reports.
+
+    Parameters
+    ----------
+    t : time, a whole number from 0 to 1e300, as an int or a float
+    q : reset probability, 0 to 1
+    gamma : probability of waiting on a full trap, 0 to 1
+    mu : Lévy index, 0.05 to 2, where 2 means nearest neighbours
+    d : dimension, 1 to 8
+    tau : probability that an empty trap refills in a step, 0 to 1
+    fast : use a coarser mesh, good to about 1e-6 absolute
+
+    Returns
+    -------
+    The mean of P0(t') over the integers t/2 < t' ≤ t; 1 at t = 0.
+    """
+    return _finite_time(late, fast, t=t, q=q, gamma=gamma, mu=mu, d=d, tau=tau)
 
 
 def _msd(t: Floats, q: Floats) -> Floats:
@@ -145,11 +140,23 @@ def _msd(t: Floats, q: Floats) -> Floats:
     cut = np.minimum(q, 40 / t)
     total = np.log(q / cut)
     for x, weight in zip(*gauss_panels([0, 0.25, 1]), strict=True):
-        total -= weight / x * np.expm1(t * np.log1p(-cut * x))
-    result[i] = (1 - q) / q * total
+        # cut·x can be subnormal, so its few digits enter only through a ratio that is then 1.
+        y = cut * x
+        total -= weight / x * np.expm1(t * cut * x * (np.log1p(-y) / y))
+    result[i] = (1 - q) * total / q
     return result
 
 
 def msd(t: ArrayLike, q: ArrayLike) -> Any:
-    """Mean squared displacement of the nearest-neighbour walk without a trap (γ = 0), in any dimension."""
+    """Mean squared displacement of the nearest-neighbour walk without a trap (γ = 0), in any dimension.
+
+    Parameters
+    ----------
+    t : time, a whole number from 0 to 1e300, as an int or a float
+    q : reset probability, 0 to 1
+
+    Returns
+    -------
+    ⟨|X_t − X_0|²⟩, which is exact.
+    """
     return elementwise(_msd, t=t, q=q)

@@ -33,6 +33,12 @@ def _log_scaled_g_far(x: Floats, mu: float) -> Floats:
     return np.log(np.exp(z / mu - exponent).sum(axis=1) * step / (np.pi * mu)) - shift[:, 0] / mu
 
 
+def log_return_probability(t: Floats, mu: float, d: int) -> Floats:
+    """ln g(t/d)^d: for t above 1e13 or so, the plain walk's P0 averaged over even and odd times."""
+    x = np.log(t / d)
+    return d * (_log_scaled_g_far(x, mu) - x / mu)
+
+
 @lru_cache(maxsize=64)
 def _log_scaled_g(mu: float) -> Floats:
     """ln(u^{1/μ} g(u)) on the nodes from _X_FAR on."""

@@ -22,7 +22,7 @@ from ._quadrature import lagrange
 from ._spectrum import Spectrum
 
 # The highest order at which backward differentiation is stable.
-_ORDER = 6
+ORDER = 6
 STENCIL = 8
 
 
@@ -43,7 +43,7 @@ def schedule(t_max: float, exact: int) -> Schedule:
     times = np.append(2.0 * np.arange(exact), 2 * exact * (1 + 1 / exact) ** np.arange(strides + 1))
 
     new = np.arange(exact + 1, times.size)[:, None]
-    past = new - 1 - (new - 1 - np.arange(_ORDER)) % _ORDER  # State i lies in slot i mod _ORDER.
+    past = new - 1 - (new - 1 - np.arange(ORDER)) % ORDER  # State i lies in slot i mod ORDER.
     nodes = np.log(times[past] / times[new])
     start, end = np.log1p(-2 / times[new[:, 0]]), np.zeros(strides)
     history = lagrange(np.column_stack([nodes, end]), start)[:, :-1]
@@ -52,15 +52,20 @@ def schedule(t_max: float, exact: int) -> Schedule:
     return Schedule(times, exact, 1 / total - 1, weights)
 
 
-def integrate(q: Floats, gamma: Floats, rule: Spectrum, plan: Schedule) -> Floats:
-    """P0 at plan.times and one step earlier, with axes (steps earlier, time, point)."""
+def combined(weights: Floats, ring: Floats) -> Floats:
+    """The weighted sum of a ring of past states, for each row of weights."""
+    return (weights @ ring.reshape(ORDER, -1)).reshape(weights.shape[:-1] + ring.shape[1:])
+
+
+def integrate(q: Floats, gamma: Floats, rule: Spectrum, plan: Schedule) -> tuple[Floats, Floats]:
+    """P0 at plan.times and one step earlier, with axes (steps earlier, time, point), and the last M."""
     eps, gap, w = rule.eps[:, None], rule.gap[:, None], rule.weight
     lam = (1 - q) * (1 - eps)
     loss = q + (1 - q) * eps  # 1 − λ
     loss2 = loss * (q + (1 - q) * gap)  # 1 − λ²
     moments = np.stack([w, w * (1 - rule.eps)])
     table = np.ones((2, plan.times.size, q.size))
-    ring_p, ring_m = np.ones((2, _ORDER, *lam.shape))
+    ring_p, ring_m = np.ones((2, ORDER, *lam.shape))
 
     p, m, occupation = ring_p[0].copy(), ring_m[0].copy(), np.ones(q.size)
     for t in range(1, 2 * plan.exact + 1):
@@ -69,13 +74,13 @@ def integrate(q: Floats, gamma: Floats, rule: Spectrum, plan: Schedule) -> Float
         m += (p - m) / (t + 1)
         occupation = table[t % 2, (t + 1) // 2] = w @ p
         if t % 2 == 0:
-            ring_p[t // 2 % _ORDER], ring_m[t // 2 % _ORDER] = p, m
+            ring_p[t // 2 % ORDER], ring_m[t // 2 % ORDER] = p, m
 
     # The suffixes 0, 1 and 2 stand for the times T − 2, T − 1 and T.
     for i, (c, weights) in enumerate(zip(plan.reach, plan.weights, strict=True), plan.exact + 1):
         end = plan.times[i]
-        base_p, guess_p2 = (weights[::2] @ ring_p.reshape(_ORDER, -1)).reshape(2, *lam.shape)
-        base_m, m0, m2 = (weights @ ring_m.reshape(_ORDER, -1)).reshape(3, *lam.shape)
+        base_p, guess_p2 = combined(weights[::2], ring_p)
+        base_m, m0, m2 = combined(weights, ring_m)
         m1 = m2 + (m2 - guess_p2) / end
         reset0, reset1 = q * m0, q * m1
         hold0, hold1 = loss - reset0, loss - reset1
@@ -93,7 +98,7 @@ def integrate(q: Floats, gamma: Floats, rule: Spectrum, plan: Schedule) -> Float
         u0, rise = scale * (b1 * f0 - b0 * f1), scale * (a0 * f1 - a1 * f0)
 
         p1 = lam * (free + u0 * by_level + rise * by_rise) + reset0 + u0 * hold0
-        p2 = ring_p[i % _ORDER] = lam * p1 + reset1 + (u0 + rise) * hold1
-        ring_m[i % _ORDER] = base_m + (c + 1) / end * (p1 - m0) + (c + 1) / (end + 1) * (p2 - m1)
+        p2 = ring_p[i % ORDER] = lam * p1 + reset1 + (u0 + rise) * hold1
+        m = ring_m[i % ORDER] = base_m + (c + 1) / end * (p1 - m0) + (c + 1) / (end + 1) * (p2 - m1)
         table[:, i] = w @ p2, w @ p1
-    return table
+    return table, m
