@@ -49,7 +49,7 @@ def _levy_fits_32_bits(q: float, mu: float, t_max: int, history: int | None) -> 
     if _expected_jumps(q, exact_until, None) * mu * tail_sum(mu, 2.0**30) >= 0.01:
         return False
     # A jump is a multiple of 2^32 with the chance 2^-32(1+μ). So, to first order in w = jumps × 2^-32μ, each site
-    # near the trap gains w / 2^32 from wrapped positions. Below w = 0.08 the higher orders add less than half.
+    # near the trap gains w / 2^32 from wrapped positions. Below w = 0.08 the higher orders add less than a fifth.
     return _expected_jumps(q, t_max, history) * 2 ** (-32 * mu) < 0.08
 
 

@@ -103,7 +103,7 @@ def walk(
                         full = full & (on_trap | (was_on_trap ^ True))
                     if x0_visits is not None:
                         x0_count = x0_count + convert(is_zero(x ^ start), np.int16)
-                    if slots is not None:
+                    if slots is not None:  # what the drawn slot held, and loses if it is overwritten
                         trap_drawn = trap_drawn + convert(is_zero(remembered), np.int16)
                         if x0_visits is not None:
                             x0_drawn = x0_drawn + convert(is_zero(remembered ^ start), np.int16)
