@@ -87,7 +87,10 @@ def _flowing(batch: Batch, start: float, t_max: float, rule: Spectrum, history: 
 
 
 def _spreading(batch: Batch, start: float, before: Curve) -> Curve:
-    """Without resets, P0 ends up as a constant times that of the walk with no trap."""
+    """Without resets, P0 ends up as a constant times that of the walk with no trap.
+
+    This freezes the ratio of even to odd times. On the square lattice alone it should still creep towards 1.
+    """
 
     def curve(t: Floats, odd: Indices, time: Indices, point: Indices) -> Floats:
         log_free = log_return_probability(np.append(start, t), batch.mu, batch.d)
