@@ -83,6 +83,9 @@ class LocalPool(DaskPool):
 @contextmanager
 def own_scheduler(site: Site, **options: Any) -> Iterator[Any]:
     """A scheduler in this process. Dask's warnings about workers that come and go are no news to the user."""
+    logging.getLogger("distributed.batched").setLevel(
+        logging.WARNING
+    )  # it speaks after the cluster has closed
     with dask.config.set(_SETTINGS), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         cluster = LocalCluster(
