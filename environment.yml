@@ -18,7 +18,7 @@ dependencies:
   - numpy>=2.1
   - pandas>=2.2
   - psutil>=6
-  - pydantic>=2.11
+  - pydantic>=2.12
   - ruamel.yaml>=0.18
   - scipy>=1.15
   - snakemake-minimal>=9.14

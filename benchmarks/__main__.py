@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
-from benchmarks import kernel, pipeline, rival, tasks
+from benchmarks import history, kernel, pipeline, rival, tasks
 
 _SECTIONS = (
     rival.beside_xyzpy,
@@ -15,6 +15,7 @@ _SECTIONS = (
     pipeline.long_runs,
     tasks.task_costs,
 )
+TABLES = {"kernel": kernel, "history": history}
 PIPELINE = {section.__name__: section for section in _SECTIONS}
 
 
@@ -25,14 +26,14 @@ def print_table(header: list[str], rows: Iterable[list[str]]) -> None:
 
 
 def main(chosen: list[str]) -> None:
-    if unknown := set(chosen) - {"kernel", *PIPELINE}:
-        sys.exit(f"no section {unknown.pop()}; there are kernel, {', '.join(PIPELINE)}")
-    if "kernel" in chosen:
-        print_table(kernel.HEADER, kernel.rows())
+    if unknown := set(chosen) - {*TABLES, *PIPELINE}:
+        sys.exit(f"no section {unknown.pop()}; there are {', '.join([*TABLES, *PIPELINE])}")
+    for table in (table for name, table in TABLES.items() if name in chosen):
+        print_table(table.HEADER, table.rows())
     if sections := [section for name, section in PIPELINE.items() if name in chosen]:
         with tempfile.TemporaryDirectory() as scratch:
             print_table(pipeline.HEADER, (row for section in sections for row in section(Path(scratch))))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["kernel", *PIPELINE])
+    main(sys.argv[1:] or [*TABLES, *PIPELINE])

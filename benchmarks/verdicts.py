@@ -1,6 +1,6 @@
 """False alarms, detection rates, forecasts and cost of the verdict: the figures of docs/verdict.md.
 
-    python benchmarks/verdicts.py [right] [precise] [wrong] [forecast] [cost]
+    python benchmarks/verdicts.py [right] [precise] [wrong] [forecast] [bias] [bounded] [cost]
 
 The grids and seeds differ from those on which the rule's three constants were chosen.
 """
@@ -35,6 +35,8 @@ def shares_used(data, judged):
     points, limit = Points(data, np.flatnonzero(known)), judged.p0_theory.values[known]
     times, rare = trajectory.checkpoints(points.t_max), 4.5 / points.walkers
     finite = lines.late_curves(points, times)
+    if np.isfinite(points.slots):  # its allowances are not the empirical ones alone
+        return ""
     if points.from_trap:
         mean, error = trajectory.late_means(points)
         first = (finite - mean - 3 * error - rare[:, None]) / (trajectory.greatest_lag(points, times) + 1e-5)
@@ -106,17 +108,63 @@ def detected(label, data):
 
 
 def forecast():
-    """t_needed at t = 300, against the verdict at t = 30,000."""
-    sweep = {"q": Q, "gamma": GAMMA, "walkers": 500, "seed": 400}
-    early, late = (
-        judge(joined(simulated(mu=mu, d=d, t_max=t_max, **sweep) for mu, d in WALKS), TOLERANCE)
-        for t_max in (300, 30000)
-    )
-    needed, agrees = early.t_needed.values, late.verdict.values == "agrees"
-    for lo, hi in ((0, 3e3), (3e3, 3e4), (3e4, 3e5), (3e5, np.inf)):
-        group = agrees[(lo < needed) & (needed <= hi)]
-        print(f"{lo:g} < t_needed ≤ {hi:g}: {group.sum()} of {len(group)} agree at 30,000")
-    print("no forecast:", np.sum(np.isnan(needed) & (early.verdict.values == "relaxing")))
+    """t_needed against the time from which one long run, less its bias, stays within the same tolerance."""
+    sweep = {"q": Q[4:-1:2], "gamma": [0.35, 0.55, 0.8, 0.93], "tau": [0.1, 1]}
+    tolerance, walks = Tolerance(sigmas=0, absolute=0.01), ((2, 1), (0.7, 1))
+
+    def run(**size):
+        return joined(simulated(mu=mu, d=d, **sweep, **size) for mu, d in walks)
+
+    late = run(t_max=1e40, history=16384, walkers=300, seed=400)
+    for t_max in (300, 30000):
+        early = judge(run(t_max=t_max, walkers=1000, seed=401), tolerance)
+        gap = abs(late.p0_window - late.p0_window_bias - early.p0_theory)
+        truth = late.t.where(gap > tolerance.absolute).max("t").fillna(1).clip(min=t_max)
+        ratio = (np.log(early.t_needed) / np.log(truth))[
+            ((early.verdict == "relaxing") & (truth < 1e40)).values
+        ]
+        print(
+            f"from t = {t_max}: {ratio.size} points, ln t_needed / ln t",
+            np.percentile(ratio, [0, 50, 100]).round(2),
+        )
+
+
+def bias():
+    """p0_bias against the exact walk at t = 1e7, and against the theory at t = 1e40."""
+    walk = {"q": [0.2, 0.22, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6], "gamma": 0.8, "mu": 0.5, "d": 1}
+    exact = simulated(t_max=1e7, walkers=300, seed=600, **walk)
+    for t_max, slots, walkers in (
+        (1e7, 1024, 20000),
+        (1e7, 4096, 10000),
+        (1e40, 1024, 4000),
+        (1e40, 4096, 2000),
+    ):
+        ds = simulated(t_max=t_max, history=slots, walkers=walkers, seed=601 + slots, **walk)
+        truth, error = (exact.p0, exact.p0_err) if t_max == 1e7 else (theory.p0(ds.q, 0.8, 0.5, 1), 0)
+        enough = judge(ds, TOLERANCE).history_needed <= slots
+        print(f"t = {t_max:g}, N = {slots}: q, N is enough, true bias and its error, p0_bias and its error")
+        columns = ds.q, enough, ds.p0 - truth, np.hypot(ds.p0_err, error), ds.p0_bias, ds.p0_bias_err
+        print(np.column_stack(columns).round(4))
+
+
+def bounded():
+    """False alarms and detection with a bounded history, and with a depleting trap."""
+    sweep = {"q": Q[1::2], "gamma": GAMMA[::2], "tau": [0.05, 1]}
+    for seed, size in enumerate(
+        ({"t_max": 1e4, "walkers": 500}, {"t_max": 1e50, "history": 2048, "walkers": 50}), 700
+    ):
+        report(f"{size}", joined(simulated(mu=mu, d=d, seed=seed, **sweep, **size) for mu, d in WALKS[::4]))
+    grid = {
+        "q": [0.08, 0.18, 0.2, 0.25, 0.3, 0.4, 0.5, 0.7],
+        "gamma": [0.8],
+        "mu": 0.5,
+        "d": 1,
+        "tau": [0.1, 1],
+    }
+    for offset in (0.05, -0.05, 0.01, -0.01):
+        detected(
+            f"γ {offset:+}", mislabelled(offset, t_max=1e30, history=8192, walkers=1000, seed=710, **grid)
+        )
 
 
 def cost():
@@ -130,6 +178,7 @@ def cost():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (right, precise, wrong, forecast, cost)}
+    np.set_printoptions(suppress=True)
+    parts = {part.__name__: part for part in (right, precise, wrong, forecast, bias, bounded, cost)}
     for name in sys.argv[1:] or parts:
         parts[name]()

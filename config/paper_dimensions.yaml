@@ -4,6 +4,6 @@ grid:
   gamma: 0.7
   mu: 2
   d: [1, 2, 3]
-  seed: {start: 0, stop: 19}
+  seed: {start: 0, stop: 9}
 t_max: 1e5
-walkers: 500
+walkers: 250

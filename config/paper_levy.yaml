@@ -4,7 +4,7 @@ grid:
   gamma: [0.7, 0.8, 0.9]
   mu: 0.5
   d: 1
-  seed: {start: 0, stop: 19}
+  seed: {start: 0, stop: 9}
 t_max: 1e5
-walkers: 500
+walkers: 250
 tau: [0.1, 1]

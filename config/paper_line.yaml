@@ -4,6 +4,6 @@ grid:
   gamma: [0.1, 0.3, 0.5, 0.7, 0.9]
   mu: 2
   d: 1
-  seed: {start: 0, stop: 19}
+  seed: {start: 0, stop: 9}
 t_max: 1e5
 walkers: 500

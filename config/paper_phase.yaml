@@ -6,4 +6,4 @@ grid:
   d: 1
   seed: 0
 t_max: 1e5
-walkers: 2000
+walkers: 1000

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 import xarray as xr
 
+from memwalk.report.names import PAPER_FIGURES
 from running import ROOT, call, open_sweep, parts
 
 pytestmark = [
@@ -78,9 +79,12 @@ def test_both_run_the_template_and_read_each_others_stores(old, new, tmp_path):
 
 
 def test_the_paper_is_reproduced_from_an_installation(new, tmp_path):
-    said = call(new / "memwalk", "paper", "--set", "walkers=4", cwd=tmp_path).stdout
+    said = call(new / "memwalk", "paper", "--set", "walkers=2", "--set", "seed=[0, 1]", cwd=tmp_path).stdout
     figures = tmp_path / "results" / "paper" / "figures"
     assert str(figures.parent) in said
     for suffix in ("png", "pdf"):
-        assert {int(path.name[:2]) for path in figures.glob(f"*.{suffix}")} == set(range(1, 11))
-    assert " 0 missing" in call(new / "memwalk", "paper", "--set", "walkers=4", cwd=tmp_path).stdout
+        assert {path.stem for path in figures.glob(f"*.{suffix}")} == set(PAPER_FIGURES)
+    assert (
+        " 0 missing"
+        in call(new / "memwalk", "paper", "--set", "walkers=2", "--set", "seed=[0, 1]", cwd=tmp_path).stdout
+    )

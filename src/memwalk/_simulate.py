@@ -30,6 +30,7 @@ def simulate(
     seed: ArrayLike,
     t_max: float,
     walkers: float,
+    history: int | None = None,
     x0: ArrayLike = (0,),
     tau: ArrayLike = 1,
     streams: Literal["common", "independent"] = "common",
@@ -50,11 +51,14 @@ def simulate(
     sweep = sweep_from_mapping(settings | {"record": record}, "simulate")
 
     places, memory = Places(sweep), Site().memory_per_worker(cores=1)
-    batches = form_batches(sweep.recipe, places.cells(np.ones(places.shape, bool)), memory)
-    check_memory(batches, memory)
-    sums = stack((run_batch(batch, range(sweep.walkers)) for batch in batches), sweep.n_cells)
-    found = places.find(to_columns(cell for batch in batches for cell in batch.cells))
-    row = np.argsort(found).astype(np.int32).reshape(places.shape)
+    plans = [
+        form_batches(recipe, places.cells(np.ones(places.shape, bool)), memory) for recipe in sweep.recipes
+    ]
+    check_memory([batch for batches in plans for batch in batches], memory)
+    parts = [stack((run_batch(b, range(sweep.walkers)) for b in batches), sweep.n_cells) for batches in plans]
+    found = [places.find(to_columns(cell for batch in batches for cell in batch.cells)) for batches in plans]
+    row = np.argsort(found).astype(np.int32).reshape(-1, *places.shape)
+    source = Source(np.indices(row.shape, np.int32)[0], row, parts.__getitem__, _rows)
 
     large: dict[str, xr.Variable] = {}
 
@@ -62,6 +66,4 @@ def simulate(
         large[name] = blank.copy(data=np.empty(blank.shape))
         return large[name].data
 
-    return build(sweep, Source(np.zeros_like(row), row, lambda _: sums, _rows), create, judged=theory).assign(
-        large
-    )
+    return build(sweep, source, create, judged=theory).assign(large)

@@ -17,3 +17,12 @@ def format_seconds(seconds: float) -> str:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def format_whole(value: object) -> str:
+    """A number of more than twelve digits as 1e30 or 2.5e12; anything else as it is."""
+    return (
+        f"{value:.12g}".replace("e+", "e")
+        if isinstance(value, int | float) and abs(value) >= 1e12
+        else str(value)
+    )

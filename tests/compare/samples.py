@@ -10,7 +10,7 @@ import memwalk
 from memwalk.config import sweep_from_mapping
 from memwalk.dataset.frame import empty_dataset
 from memwalk.dataset.moments import Moments
-from memwalk.dataset.variables import VARIABLES, evaluate
+from memwalk.dataset.variables import evaluate, recorded
 from memwalk_kernels.recorders import Sample, record
 from memwalk_kernels.schedule import Schedule
 
@@ -108,7 +108,11 @@ def looped(rule, *, q, gamma, mu, d, t_max, walkers, seed, x0=(0,)):
     names = ("q", "gamma", "mu", "d", "tau")
     return (
         frame.assign_coords({name: ("point", column) for name, column in zip(names, columns, strict=True)})
-        .assign(evaluate((v for v in VARIABLES if "map_t" not in v.dims), moments, ("point",), frame))
+        .assign(
+            evaluate(
+                recorded(schedule, pooled=True) + recorded(schedule, pooled=False), moments, ("point",), frame
+            )
+        )
         .assign(pooled_walkers=("point", np.full(len(cells), walkers)))
     )
 

@@ -38,13 +38,12 @@ def test_names_and_types_do_not_depend_on_the_data(points, rows):
 
 
 def test_theory_lines(points):
-    judged, base = judge(points, Tolerance()), points.tau.values == 1
-    q, *rest = (points[name].values[base] for name in ("q", "gamma", "mu", "d"))
-    np.testing.assert_allclose(judged.p0_theory[base], theory.p0(q, *rest), rtol=1e-12)
-    np.testing.assert_allclose(judged.q_c[base], theory.q_c(*rest), rtol=1e-12)
-    np.testing.assert_allclose(judged.p0_finite[base], theory.p0_late(200, q, *rest), atol=2e-6)
-    assert all(judged[name][~base].isnull().all() for name in NUMBERS)
-    assert all((judged[name][~base] == "no_theory").all() for name in WORDS)
+    judged, tau = judge(points, Tolerance()), points.tau.values
+    q, *rest = (points[name].values for name in ("q", "gamma", "mu", "d"))
+    np.testing.assert_allclose(judged.p0_theory, theory.p0(q, *rest, tau=tau), rtol=1e-12)
+    np.testing.assert_allclose(judged.q_c, theory.q_c(*rest, tau=tau), rtol=1e-12)
+    np.testing.assert_allclose(judged.p0_finite, theory.p0_late(200, q, *rest, tau=tau), atol=2e-6)
+    assert not (judged.verdict == "no_theory").any()
 
 
 @pytest.mark.parametrize(("sigmas", "absolute"), [(3, 0.002), (0, 0), (0, 0.05), (40, 0), (0, 1)])

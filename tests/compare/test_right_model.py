@@ -42,6 +42,15 @@ def test_broad_grid(t_max, walkers, x0):
     assert_no_alarm(joined(simulated(mu=mu, d=d, **sweep) for mu, d in [(2, 1), (2, 8), (0.05, 1), (1.5, 2)]))
 
 
+@pytest.mark.parametrize(
+    ("t_max", "walkers", "x0"), [(3, 20000, [0]), (60, 20000, [0]), (3000, 1000, [0]), (3000, 500, [2])]
+)
+def test_a_depleting_trap(t_max, walkers, x0):
+    sweep = {"t_max": t_max, "walkers": walkers, "x0": x0, "seed": 16, "tau": [0, 0.02, 0.5]}
+    grid = {"q": [0, 0.08, 0.4, 0.9], "gamma": [0.08, 0.6, 0.95, 1]}
+    assert_no_alarm(joined(simulated(mu=mu, d=1, **sweep, **grid) for mu in (2, 0.5)))
+
+
 @pytest.mark.parametrize(("mu", "d", "gamma"), [(0.5, 1, 0.9), (2, 3, 0.7)])
 def test_next_to_the_threshold(mu, d, gamma):
     q = theory.q_c(gamma, mu, d) * np.linspace(0.7, 1.6, 16)
@@ -55,7 +64,7 @@ def test_a_point_far_from_the_line_relaxes_and_a_settled_one_agrees():
     slow, settled = judged.isel(point=0), judged.isel(point=3)
     assert points.p0[0] - slow.p0_theory > 50 * points.p0_err[0]
     assert slow.verdict == slow.profile_verdict == "relaxing"
-    assert slow.t_needed == np.inf
+    assert 1e12 < slow.t_needed < np.inf
     assert settled.verdict == settled.profile_verdict == "agrees"
     assert np.isnan(settled.t_needed)
 
@@ -75,12 +84,22 @@ def test_many_walkers_resolve_the_early_lag_without_an_alarm(t_max):
     assert not (judged.verdict == "disagrees").any()
 
 
-def test_t_needed_tells_which_points_agree_in_a_longer_run():
-    """A point that crosses the line agrees before it has settled, so late forecasts get the wider margin."""
-    grid = {"q": [0.05, 0.2, 0.5, 0.8], "gamma": [0.2, 0.5, 0.7, 0.9], "mu": [0.5, 2], "d": 1}
-    early, late = (
-        judge(simulated(t_max=t_max, walkers=1000, seed=5, **grid), Tolerance()) for t_max in (30, 3000)
-    )
-    soon, later = (late.verdict.values[which] for which in (early.t_needed <= 300, early.t_needed >= 300000))
-    assert set(soon) == {"agrees"}
-    assert set(later) == {"relaxing"}
+def test_t_needed_is_good_to_a_factor_of_two_in_ln_t():
+    """Against one long run: the last recorded time at which its P0, less the bias, is outside the tolerance."""
+    grid = {
+        "q": [0.1, 0.2, 0.35, 0.6],
+        "gamma": [0.5, 0.7, 0.8, 0.9],
+        "mu": [0.5, 2],
+        "d": 1,
+        "tau": [0.1, 1],
+    }
+    tolerance = Tolerance(sigmas=0, absolute=0.02)
+    early = judge(simulated(t_max=1000, walkers=2000, seed=5, **grid), tolerance)
+    late = simulated(t_max=1e30, history=8192, walkers=400, seed=15, **grid)
+    gap = abs(late.p0_window - late.p0_window_bias - early.p0_theory)
+    truth = late.t.where(gap > tolerance.absolute).max("t").fillna(1).clip(min=1000)
+    known = (early.verdict == "relaxing") & (truth < 1e30)
+    ratio = (np.log(early.t_needed) / np.log(truth))[known.values]
+    assert ratio.size > 15
+    assert (truth[known.values] > 1e6).any()  # where the next time, 3,000, would be wrong
+    assert ((ratio > 0.5) & (ratio < 2)).all(), ratio.values

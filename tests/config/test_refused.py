@@ -21,7 +21,7 @@ PLACES |= {"t_max": "7: t_max", "walkers": "8: walkers"}
         ("seed", str(2**63), "(allowed: whole numbers 0 to 2^63-1)"),
         ("seed", "1000000000000000.5", "not a whole number"),
         ("seed", "9" * 200, "too long"),
-        ("t_max", "4000000001", "(allowed: whole numbers 1 to 4e9)"),
+        ("t_max", "4000000001", "add history"),
         ("walkers", "0", "(allowed: whole numbers 1 to 1e9)"),
         ("q", "0,5", "0,5 has a decimal comma"),
         ("q", "[0,5]", "0,5 looks like a decimal comma; write 0.5"),

@@ -25,9 +25,11 @@ def sweep() -> xr.Dataset:
 def frame() -> Callable[..., xr.Dataset]:
     """The coordinates of a sweep, to fill with made-up values."""
 
-    def build(t_max=1e5, **axes):
+    def build(t_max=1e5, history=None, **axes):
         grid = {"q": 0.5, "gamma": 0.8, "mu": 2, "d": 1, "seed": 0} | axes
-        return empty_dataset(sweep_from_mapping({"grid": grid, "t_max": t_max, "walkers": 10}, "test"))
+        return empty_dataset(
+            sweep_from_mapping({"grid": grid, "t_max": t_max, "walkers": 10, "history": history}, "test")
+        )
 
     return build
 

@@ -49,11 +49,18 @@ def test_p0_vs_q_draws_the_stored_finite_time_theory(frame, ax):
 
 
 @pytest.mark.parametrize("name", ["p0_vs_q", "p0_at_times", "relaxation", "profile", "threshold"])
-def test_depletion_gets_no_theory_line(sweep, ax, name):
+def test_depletion_gets_its_theory_and_its_label(sweep, ax, name):
     getattr(figures, name)(sweep.sel(mu=0.5, gamma=0.8, tau=0.1), ax)
     assert ax.containers
-    assert not lines(ax, "theory,")
+    assert lines(ax, "theory,")
     assert "$τ$ = 0.1" in ax.get_legend().get_title().get_text()
+
+
+def test_the_difference_from_the_theory_of_a_depleting_trap(sweep, ax):
+    curve = sweep.sel(mu=0.5, gamma=0.8, d=1, tau=0.1)
+    figures.p0_at_times(curve, ax, times=1000, difference=True)
+    expected = curve.p0_window.sel(t=1000).mean("seed") - theory.p0(curve.q, 0.8, 0.5, 1, tau=0.1)
+    np.testing.assert_allclose(symbols(ax)[1], expected)
 
 
 def test_p0_at_times(sweep, ax):
@@ -93,6 +100,7 @@ def test_profile_is_per_site(sweep, ax):
     assert tail[-1] == pytest.approx(expected[-1], rel=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:no q_c")
 def test_fitted_figures_draw_their_fits(sweep, ax):
     curve = sweep.sel(gamma=0.8, mu=2, d=1, tau=1)
     figures.localization_length(curve, ax)

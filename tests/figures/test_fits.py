@@ -90,7 +90,35 @@ def test_threshold_error_is_the_scatter_of_the_seeds(frame):
 
 @pytest.mark.parametrize("q_c", [0.05, 0.4])
 def test_threshold_outside_the_grid_is_not_made_up(frame, q_c):
-    assert np.isnan(fits.threshold(with_threshold(frame(q=Q), q_c)).q_c.item())
+    with pytest.warns(UserWarning, match="does not change sign"):
+        assert np.isnan(fits.threshold(with_threshold(frame(q=Q), q_c)).q_c.item())
+
+
+def following_theory(empty, shift=0.0):
+    middle = np.maximum(empty.t - (empty.window - 1) // 2, 0)
+    noise = 1 + 1e-6 * xr.DataArray([1, -1], dims="seed") * np.log1p(middle) ** 2
+    return theory.p0_t(middle, empty.q - shift, 0.9, 0.5, 1, fast=True) * noise
+
+
+def test_a_coarse_grid_supports_no_threshold_and_a_fine_one_owns_up_to_its_bias(frame):
+    walk = {"gamma": 0.9, "mu": 0.5, "seed": [0, 1]}
+    coarse, fine = (frame(q=np.arange(0.04, 0.14, step), **walk) for step in (0.03, 0.005))
+    with pytest.warns(UserWarning, match="more than a tenth apart"):
+        assert fits.threshold(coarse.assign(p0_window=following_theory(coarse))).q_c.isnull().all()
+    fit = fits.threshold(fine.assign(p0_window=following_theory(fine))).squeeze()
+    assert 10 * fit.q_c_scatter < abs(fit.q_c - fit.q_c_theory)
+    assert fit.q_c_err.item() == pytest.approx(abs(fit.q_c - fit.q_c_theory).item(), rel=0.01)
+
+
+def test_the_threshold_of_a_bounded_history_counts_its_bias(frame):
+    empty = frame(
+        q=np.arange(0.078, 0.086, 0.0005), gamma=0.9, mu=0.5, seed=[0, 1], t_max=1e30, history=2**18
+    )
+    main, quarter = following_theory(empty, 0.0003), following_theory(empty, 0.0012)
+    fit = fits.threshold(empty.assign(p0_window=main, p0_window_bias=(quarter - main) / 3)).squeeze()
+    assert fit.q_c_history_bias.item() == pytest.approx(0.0003, rel=0.1)
+    assert fit.q_c.item() == pytest.approx(fit.q_c_control.item() + 0.0003, abs=3e-5)
+    assert fit.q_c_err > fit.q_c_history_bias
 
 
 def test_threshold_ignores_stray_changes_of_sign(frame):

@@ -15,6 +15,7 @@ import memwalk
 from memwalk.config import load_sweep
 from memwalk.fits import pool_seeds
 from memwalk.paper import write_paper
+from memwalk.report.names import PAPER_FIGURES
 from memwalk.report.page import measured
 from memwalk.report.sweep import write_report
 from memwalk.report.verdicts import point_table, verdict_counts
@@ -148,11 +149,14 @@ def test_paper_from_its_configs_with_few_walkers(judged, tmp_path):
     datasets: dict[str, xr.Dataset] = {}
     for path in paper_configs():
         sweep = load_sweep(path, ["walkers=2", "seed=[0, 1]", "t_max=200", "record.map_times=[30, 200]"])
-        rest = sweep.model_dump(include={"t_max", "walkers", "x0", "tau"})
+        rest = sweep.model_dump(include={"t_max", "walkers", "x0", "tau", "history"})
         maps = sweep.record.map_times if path.stem == "paper_learning" else ()
-        datasets[path.stem] = judged(memwalk.simulate(**sweep.grid.model_dump(), **rest, map_times=maps))
+        dataset = memwalk.simulate(
+            **sweep.grid.model_dump(), **rest, map_times=maps, theory=bool(sweep.history)
+        )
+        datasets[path.stem] = dataset if sweep.history else judged(dataset)
     write_paper(datasets, tmp_path)
-    assert {int(name[:2]) for name in drawn(tmp_path)} == set(range(1, 11))
+    assert drawn(tmp_path) == set(PAPER_FIGURES)
     page = (tmp_path / "report.html").read_text()
     assert "<td>0.9</td><td>0.08125</td><td>0.0803</td>" in page
     last = datasets["paper_control"].sel(q=0.2, t=200)

@@ -40,7 +40,25 @@ GOLDEN = {
 }
 
 
-def fingerprint():
+# The same for a bounded history.
+GOLDEN_BOUNDED = {
+    1: {
+        "distance": "c04e3fe507d7bbbe",
+        "found": "f53e09ccb389dc64",
+        "occupation": "844aae94a85df0d1",
+        "octaves": "3d0f90a242979e12",
+        "on_trap": "ad0618fb1dbcaa4d",
+        "square_displacement": "cdbc054df5b2c297",
+        "visits_if_on_trap": "28506ed46eeea72a",
+        "visits_trap": "a8fb2f77f162c804",
+        "visits_x0": "239f6333fcfc1c42",
+        "window": "2de5be56b9b46353",
+        "map": "15215a5a34c816ff",
+    }
+}
+
+
+def fingerprint(**length):
     checksums = defaultdict(hashlib.sha256)
     for settings in (
         {"q": np.linspace(0.1, 0.9, 17), "mu": 2, "d": 1},
@@ -49,7 +67,7 @@ def fingerprint():
         | {"record": {"map_times": [9]}},
     ):
         sweep = sweep_from_mapping(
-            settings | {"gamma": 0.7, "seed": 2**62 + 1, "t_max": 5000, "walkers": 20}, ""
+            settings | {"gamma": 0.7, "seed": 2**62 + 1, "t_max": 5000, "walkers": 20} | length, ""
         )
         tallies = {}
         for lanes in form_batches(sweep.recipe, map(Cell._make, product(*sweep.axes.values())), 10**9):
@@ -64,6 +82,7 @@ def fingerprint():
 
 def test_bits_change_only_with_the_kernel_version():
     assert fingerprint() == GOLDEN[KERNEL_VERSION]
+    assert fingerprint(t_max=10**15, history=300) == GOLDEN_BOUNDED[KERNEL_VERSION]
 
 
 @pytest.mark.parametrize(("cpu", "features"), [("generic", ""), ("haswell", "+avx2,+bmi2")])

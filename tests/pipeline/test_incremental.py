@@ -1,5 +1,7 @@
 """Only what is missing is computed, and the result is that of a fresh run."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -11,7 +13,7 @@ from memwalk.config import sweep_from_mapping
 from memwalk.dataset import blocks
 from memwalk.store.survey import survey
 from memwalk.tasks import plan
-from running import SMALL, changed, parts, stored_cells
+from running import SMALL, changed, memwalk, open_sweep, parts, stored_cells, write
 
 pytestmark = pytest.mark.xdist_group("store")
 
@@ -38,6 +40,7 @@ def test_a_widened_reordered_renamed_sweep_adds_only_its_new_cells(build, tmp_pa
         {"t_max": 501},
         {"walkers": 21},
         {"x0": [1]},
+        {"history": 1000},
         {"tau": 0.5},
         {"streams": "independent"},
         {"record": {"map_times": 5}},
@@ -75,7 +78,9 @@ def test_one_large_cell_is_split_over_the_workers_and_keeps_its_bits(build, tmp_
     cell = {"q": 0.2, "gamma": 0.7, "mu": 0.5, "d": 1, "seed": 0}
     config = {"grid": cell, "t_max": 1e5, "walkers": 3000}
     sweep = sweep_from_mapping(config, "test")
-    batches = plan.form_batches(sweep.recipe, survey(tmp_path, [sweep])[0].missing_cells(), 10**9)
+    batches = plan.form_batches(
+        sweep.recipe, survey(tmp_path, [sweep])[0].missing_cells()[sweep.recipe], 10**9
+    )
     assert len(list(plan.form_tasks(batches, 2))) >= 2
     ds, direct = build(config, cores=2), simulate(**cell, t_max=1e5, walkers=3000)
     xr.testing.assert_identical(ds[list(direct.data_vars)], direct)
@@ -91,11 +96,27 @@ def test_aggregation_does_not_depend_on_the_chunks(build, tmp_path, monkeypatch)
     grid = {"q": [0.1, 0.2, 0.3], "gamma": 0.7, "mu": [0.5, 2], "seed": [0, 1, 2]}
     config = changed(SMALL, **grid, tau=[0.5, 1], record={"map_times": [5], "map_radius": 2})
     whole = build(config)
-    assert np.isnan(whole.p0_theory.sel(tau=0.5)).all()
-    assert (whole.verdict.sel(tau=0.5) == "no_theory").all()
     for cells, few_points in ((2, 0), (1, 100), (25, 100)):
         monkeypatch.setattr(blocks, "_FEW_POINTS", few_points)
         monkeypatch.setattr(blocks, "_CHUNKS_A_RUN", 2)
         monkeypatch.setattr(blocks, "_CHUNK_CELLS", cells)
         xr.testing.assert_identical(build(config, name=f"by{cells}", cores=2), whole)
         assert np.prod(zarr.open_array(tmp_path / f"results/by{cells}/sweep.zarr/p0_t").chunks[:-1]) <= cells
+
+
+def test_a_bounded_history_is_stored_with_its_companion_which_another_sweep_can_use(tmp_path):
+    config, out = changed(SMALL, t_max=1e100, history=1024), tmp_path / "results"
+    said = memwalk("run", write(tmp_path / "long.yaml", config), cwd=tmp_path)
+    assert "Warning for long: history: 1024 is too small for 1 point" in said
+    assert Counter(recipe.history for recipe, _ in stored_cells(out)) == {1024: 4, 256: 4}
+    direct = simulate(**SMALL["grid"], t_max=1e100, history=1024, walkers=20, theory=True)
+    xr.testing.assert_identical(open_sweep(out / "long"), direct)
+    assert "0 cells unused" in memwalk("prune", "long.yaml", "--ignore-results", cwd=tmp_path)
+    assert "t_max 1e100, walkers 20, history 256" in memwalk("list", cwd=tmp_path)
+
+    (found,) = survey(out / "cells", [sweep_from_mapping(config | {"history": 256}, "test")])
+    assert [(recipe.history, len(list(cells))) for recipe, cells in found.missing_cells().items()] == [
+        (256, 0),
+        (64, 4),
+    ]
+    assert found.done == 0

@@ -117,7 +117,7 @@ def test_replacing_other_settings_is_said_and_a_name_avoids_it(finished):
     assert (finished / "results/free/figures/msd.pdf").exists()
     said = memwalk("run", "s.yaml", "--set", "t_max=300", "--name", "free", cwd=finished)
     assert "replaces the results in" in said
-    assert "gamma (0.0) → (0.7); t_max 500 → 300" in said
+    assert "gamma [0.0] → [0.7]; t_max 500 → 300" in said
     assert not (finished / "results/free/figures/msd.pdf").exists()
 
 

@@ -11,7 +11,7 @@ from memwalk.model.theories import from_trap
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
-Times = NDArray[np.int64]
+Times = NDArray[np.int64 | np.float64]
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,14 @@ class Points:
         return self.data["t"].values
 
     @property
-    def t_max(self) -> int:
-        return int(self.data.attrs["t_max"])
+    def t_max(self) -> float:
+        return float(self.data.attrs["t_max"])
+
+    @property
+    def slots(self) -> float:
+        """Of a bounded history; inf for the exact walk."""
+        slots = self.data.attrs.get("history", np.inf)
+        return float(slots if slots <= self.t_max else np.inf)
 
     @property
     def from_trap(self) -> bool:
@@ -57,4 +63,4 @@ class Points:
     def scatter(self, times: Times) -> Floats:
         """The standard deviation, across walkers, of the share of 0..t spent on the trap: [point, time]."""
         error = self.error("visits_trap")[:, np.searchsorted(self.t, times)]
-        return error * np.sqrt(self.walkers)[:, None] / (times + 1)
+        return error / (times + 1) * np.sqrt(self.walkers)[:, None]

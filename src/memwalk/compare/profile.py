@@ -56,7 +56,7 @@ def unsettled(points: Points, limit: Floats, lag: Floats) -> Floats:
 
     The cloud around the trap forgets its past like (qt)^−γP0, and the walkers behind the lag are elsewhere.
     """
-    held = points["gamma"] * limit
+    held = lines.held(points, limit)
     memory = (1 - held) * (1 + points["q"] * points.t_max / 2) ** -held
     return UNSETTLED * (memory + 2 * np.clip(lag, 0, limit) / limit)
 

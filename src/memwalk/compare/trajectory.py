@@ -2,24 +2,27 @@
 
 import numpy as np
 
-from memwalk.compare import noise
+from memwalk.compare import history, lines, noise
 from memwalk.compare.points import Flags, Floats, Points, Times
 from memwalk.config import Tolerance
 
 # Recorded times whose halves are recorded too, so that t/2 < t' ≤ t is a whole number of windows.
-_CHECKPOINTS = np.array([1, 2, 4, 8, 16, 32, *(m * 10**k for k in range(9) for m in (100, 320))])
+_CHECKPOINTS = np.array(
+    [1, 2, 4, 8, 16, 32, *(m * 10**k for k in range(8) for m in (100, 320))]
+    + [float(10**k) for k in (10, 12, 15, 20, 25, 30, 40, 50, 70, 100, 140, 200)]
+)
 
 # Empirical, both of them; `benchmarks/verdicts.py` measures how much of each the right model uses.
 LAG = 1.25
 RISE = 0.25
 
 
-def checkpoints(t_max: int) -> Times:
+def checkpoints(t_max: float) -> Times:
     """The ends of the doublings of time that are compared with theory. The last is that of p0."""
     return np.append(_CHECKPOINTS[t_max > _CHECKPOINTS], t_max)
 
 
-def late_means(points: Points) -> tuple[Floats, Floats]:
+def late_means(points: Points, window: str = "p0_window", last: str = "p0") -> tuple[Floats, Floats]:
     """The share of t/2 < t' ≤ t on the trap at each checkpoint, and its standard error: [point, time].
 
     The errors of the windows are added as if fully correlated, which bounds that of their mean.
@@ -28,8 +31,8 @@ def late_means(points: Points) -> tuple[Floats, Floats]:
     t, steps = points.t[:, None], points.data["window"].values[:, None]
     weights = ((t > ends // 2) & (t <= ends)) * steps / (ends - ends // 2)
     return (
-        np.column_stack([points["p0_window"] @ weights, points["p0"]]),
-        np.column_stack([points.error("p0_window") @ weights, points.error("p0")]),
+        np.column_stack([points[window] @ weights, points[last]]),
+        np.column_stack([points.error(window) @ weights, points.error(last)]),
     )
 
 
@@ -55,7 +58,8 @@ def least_rise(points: Points, limit: Floats) -> Floats:
     is 0 if each has either settled or not found the trap yet.
     """
     p0, variance = points["p0"], points.error("p0") ** 2 * points.walkers
-    return RISE * np.log(2) * points["gamma"] * (p0 * (limit - p0) - variance)
+    rate = np.divide(lines.held(points, limit), limit, out=points["gamma"], where=limit > 0)
+    return RISE * np.log(2) * rate * (p0 * (limit - p0) - variance)
 
 
 def has_drift(points: Points) -> Flags:
@@ -72,6 +76,11 @@ def explained(points: Points, limit: Floats, finite: Floats, tolerance: Toleranc
     """`finite` is the theory at the checkpoints, for a start on the trap."""
     least, greatest = noise.plausible(*late_means(points), points.walkers[:, None], tolerance)
     times = checkpoints(points.t_max)
+    if np.isfinite(points.slots):
+        bias, _ = late_means(points, "p0_window_bias", "p0_bias")
+        least, greatest = least - np.maximum(bias, 0), greatest - np.minimum(bias, 0)
+        # Where walkers may have lost the trap from their slots, no value is too low.
+        greatest[history.may_be_lost(points, finite) & (times >= points.slots)] = 1
     if points.from_trap:
         within = (least <= finite) & (finite - greatest_lag(points, times) <= greatest)
         return np.asarray(within.all(axis=1))

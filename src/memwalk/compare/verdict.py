@@ -5,20 +5,34 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from memwalk import theory
-from memwalk.compare import forecast, lines, noise, profile, trajectory
+from memwalk.compare import forecast, history, lines, noise, profile, trajectory
 from memwalk.compare.points import Flags, Floats, Points
 from memwalk.config import Tolerance
 from memwalk.model.theories import applies
 
-LONG_NAMES = {
+_LONG_NAMES = {
     "p0_theory": "P0 at t = ∞ in theory",
     "q_c": "critical reset probability in theory",
     "verdict": "p0 against p0_theory: agrees, relaxing, disagrees, no_theory or missing",
     "p0_finite": "finite-time theory of p0, for a start on the trap",
-    "t_needed": "rough t_max from which a relaxing point would agree; inf is beyond 1e12",
+    "t_needed": "rough t_max from which a relaxing point would agree; inf is beyond 1e300",
     "profile_distance": "largest difference between occupation and the t = ∞ profile in the mass of an interval",
     "profile_verdict": "occupation against the t = ∞ profile, in the words of verdict",
 }
+
+
+def long_names(slots: int | None) -> dict[str, str]:
+    """Of the variables that `judge` gives."""
+    bounded = {"history_needed": "the least history that would do for this point; inf if none would"}
+    return _LONG_NAMES | (bounded if slots else {})
+
+
+def _agrees(points: Points, limit: Floats, tolerance: Tolerance) -> Flags:
+    """With a bounded history, anything between p0 and p0 less its bias counts."""
+    gap = points["p0"] - limit
+    if "p0_bias" in points.data:
+        gap -= np.clip(gap, np.minimum(points["p0_bias"], 0), np.maximum(points["p0_bias"], 0))
+    return np.abs(gap) <= noise.allowed(points.error("p0"), tolerance)
 
 
 def _words(agrees: Flags, explained: Flags) -> NDArray[np.str_]:
@@ -39,12 +53,12 @@ def judge(points: xr.Dataset, tolerance: Tolerance) -> xr.Dataset:
 
     verdict = np.where(every.walkers > 0, "no_theory", "missing").astype("<U9")
     profile_verdict = verdict.copy()
-    t_needed, distance = np.full((2, len(every)), np.nan)
+    t_needed, distance, slots = np.full((3, len(every)), np.nan)
 
     judged = known & (every.walkers > 0)
     some = every.where(judged)
     verdict[judged] = _words(
-        np.abs(some["p0"] - limit[judged]) <= noise.allowed(some.error("p0"), tolerance),
+        _agrees(some, limit[judged], tolerance),
         trajectory.explained(some, limit[judged], finite[judged], tolerance),
     )
 
@@ -58,7 +72,11 @@ def judge(points: xr.Dataset, tolerance: Tolerance) -> xr.Dataset:
         every.where(localized), limit[localized], lag[localized], tolerance
     )
 
+    if "history" in points.attrs:
+        slots[judged] = history.needed(some, limit[judged], finite[judged, -1], tolerance)
+
     values = {
+        "history_needed": slots,
         "p0_theory": limit,
         "q_c": lines.line(theory.q_c, every),
         "verdict": verdict,
@@ -69,7 +87,10 @@ def judge(points: xr.Dataset, tolerance: Tolerance) -> xr.Dataset:
         "profile_verdict": profile_verdict,
     }
     return xr.Dataset(
-        {name: ("point", values[name], {"long_name": text}) for name, text in LONG_NAMES.items()}
+        {
+            name: ("point", values[name], {"long_name": text})
+            for name, text in long_names(points.attrs.get("history")).items()
+        }
     )
 
 

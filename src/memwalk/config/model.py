@@ -24,16 +24,17 @@ from memwalk.config.limits import MAX_AXIS, MAX_CELLS, MAX_MAPS
 from memwalk.config.number import Number
 from memwalk.config.tree import Refusal, brief
 from memwalk.model.cells import Recipe
-from memwalk.model.parameters import AXES, DEFAULTS, SHARED, Parameter
+from memwalk.model.parameters import AXES, DEFAULTS, LONGEST_EXACT, SHARED, Lengths, Parameter
+from memwalk.units import format_whole
 
 _UNIT = Number(0, 1)
 _TIME = Number(0, SHARED["t_max"].high, whole=True)
 _SITE = Number(-(10**9), 10**9, whole=True)
 
 
-def _scalar(number: Number) -> tuple[BeforeValidator, WithJsonSchema]:
+def _scalar(number: Number, *, optional: bool = False) -> tuple[BeforeValidator, WithJsonSchema]:
     def read(value: Any) -> Any:
-        return number.read(value)
+        return None if optional and value is None else number.read(value)
 
     return BeforeValidator(read), WithJsonSchema(number.schema | {"$comment": number.allowed})
 
@@ -84,6 +85,10 @@ def _key(name: str) -> Any:
     axis: Any = GenericAlias(tuple, (kind, ...))
     meaning = parameter.meaning[0].upper() + parameter.meaning[1:]
     if name in SHARED:
+        if hasattr(Lengths, name):  # it has a default, which is None
+            return Annotated[kind | None, *_scalar(number, optional=True)], Field(
+                None, description=meaning, exclude_if=lambda value: value is None
+            )
         return Annotated[kind, *_scalar(number)], Field(description=meaning)
     if name not in DEFAULTS:
         return Annotated[axis, *_axis(number)], Field(description=meaning)
@@ -175,6 +180,11 @@ class Sweep(_Registered):
             kernel_version=memwalk_kernels.KERNEL_VERSION,
         )
 
+    @property
+    def recipes(self) -> tuple[Recipe, ...]:
+        """A cell is done when the store has it under each of these."""
+        return self.recipe, *self.recipe.companions
+
     @model_validator(mode="before")
     @classmethod
     def _count_ranges_first(cls, data: Any) -> Any:
@@ -202,11 +212,19 @@ class Sweep(_Registered):
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
         _check_cells({name: len(values) for name, values in self.axes.items()})
+        if self.t_max > LONGEST_EXACT and self.history is None:
+            raise Refusal(
+                f"{format_whole(self.t_max)} is past 4e9, the limit of the exact walk. A bounded history reaches "
+                "1e300, as an approximation: add history: 65536, for one",
+                "t_max",
+            )
         times, key = self.record.map_times, ("record", "map_times")
         if len(times) > MAX_MAPS:
             raise Refusal(f"{len(times)} times are more than the limit of {MAX_MAPS}", *key)
         if times and times[-1] > self.t_max:
-            raise Refusal(f"{times[-1]} is after t_max (allowed: 0 to {self.t_max})", *key)
+            raise Refusal(
+                f"{format_whole(times[-1])} is after t_max (allowed: 0 to {format_whole(self.t_max)})", *key
+            )
         return self
 
 

@@ -49,7 +49,7 @@ class Number:
         return {
             "type": [kind, "string"],
             "minimum": self.low,
-            "maximum": self.high,
+            "maximum": self.high if self.high < 2**64 else float(self.high),
             "pattern": f"^{_NUMBER.pattern}$",
         }
 
@@ -67,11 +67,11 @@ class Number:
     def _whole(self, value: object) -> int:
         if type(value) is int:
             return value
-        exact = _exact(value)
+        exact = _exact(value, 100 + len(str(self.high)))
         nearest = int(exact)
         if not self.low - 1 < nearest < self.high + 1:
             return nearest
-        if isinstance(value, float) and abs(value) >= 2**53:
+        if isinstance(value, float) and abs(value) >= 2**53 and self.high < 2**64:  # a time can be round
             raise ValueError("is too large for a float to hold exactly; give it as an integer")
         grouped = isinstance(value, str) and re.fullmatch(r"[-+]?[1-9]\d{0,2}\.\d{3}", value.strip())
         if grouped and self.low <= exact * 1000 <= self.high:
@@ -86,13 +86,13 @@ def _real(value: object) -> float:
     return tidy(value if type(value) is float and math.isfinite(value) else float(_exact(value)))
 
 
-def _exact(value: object) -> Decimal:
+def _exact(value: object, longest: int = 100) -> Decimal:
     if isinstance(value, bool) or not isinstance(value, str | Real | Decimal):
         raise ValueError("is not a number")
     if isinstance(value, int):
         return Decimal(value)
     text = str(float(value) if isinstance(value, Real) else value).strip().replace("−", "-")
-    if len(text) > 100:
+    if len(text) > longest:
         raise ValueError("is too long for a number")
     if not _NUMBER.fullmatch(text):
         hints = (hint for form, hint in _HINTS.items() if re.fullmatch(form, text, re.IGNORECASE))

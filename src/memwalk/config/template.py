@@ -17,6 +17,7 @@ t_max: 1e5    # steps per walker
 walkers: 250  # per cell, so per seed
 
 # The rest is optional and shows the defaults.
+# history: null       # a number of positions to keep, such as 65536: an approximation that reaches t_max = 1e300
 # x0: [0]             # starting site, padded with zeros to d; the trap is at the origin
 # tau: 1              # probability per step that an emptied trap refills; a list adds a dimension
 # streams: common     # cells of one seed share random numbers; "independent" is slower

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from memwalk.config import Sweep
 from memwalk.dataset.blocks import Block, runs_of
 from memwalk.dataset.frame import empty_dataset
-from memwalk.dataset.moments import Moments, unrecorded
-from memwalk.dataset.variables import VARIABLES, evaluate, recorded
+from memwalk.dataset.moments import COMPANION, Moments, unrecorded
+from memwalk.dataset.variables import evaluate, recorded
 from memwalk.model.parameters import AXES, POINT_AXES
 from memwalk.parallel import Map
 from memwalk.store.format import Sums
@@ -25,7 +25,7 @@ Indices = NDArray[np.int32]
 
 @dataclass(frozen=True)
 class Source:
-    """Where the tallies are. `part` and `row` place each cell of the grid, with part −1 if it is missing."""
+    """Where the tallies are. `part` and `row` lie over the sweep's recipes and its grid; part is −1 for no cell."""
 
     part: Indices
     row: Indices
@@ -40,7 +40,8 @@ class _Run:
 
 
 def _fetched(sweep: Sweep, source: Source) -> Iterator[_Run]:
-    runs = [[(block, source.part[block], source.row[block]) for block in run] for run in runs_of(sweep)]
+    part = np.where((source.part >= 0).all(axis=0), source.part, -1)
+    runs = [[(block, part[:, *block], source.row[:, *block]) for block in run] for run in runs_of(sweep)]
     needs = [{int(n) for _, part, _ in run for n in np.unique(part)} - {-1} for run in runs]
     last_use = {number: index for index, numbers in enumerate(needs) for number in numbers}
     held: dict[int, Any] = {}
@@ -55,11 +56,13 @@ def _fill(
     """Write the variables that have a seed axis. Returns the last chunk, and the tallies with the seeds pooled."""
     schedule, pooled = sweep.recipe.schedule, []
     for block, part, row in run.chunks:
-        walkers = np.where(part >= 0, float(sweep.walkers), 0)
+        walkers = np.where(part[0] >= 0, float(sweep.walkers), 0)
         sums: Sums = {}
         for number in np.unique(part[part >= 0]):
-            here = part == number
-            for name, values in read(run.parts[number], row[here]).items():
+            recipe = np.nonzero(part == number)[0][0]
+            here = part[recipe] == number
+            for tally, values in read(run.parts[number], row[recipe][here]).items():
+                name = COMPANION + tally if recipe else tally
                 if name not in sums:
                     sums[name] = unrecorded(walkers, values.shape[-1])
                 sums[name][here] = values
@@ -109,7 +112,10 @@ def _of_points(
     places = np.unravel_index(indices, [len(values) for values in axes])
     coords = {name: ("point", x[i]) for name, x, i in zip(POINT_AXES, axes, places, strict=True)}
     rest = evaluate(
-        (v for v in VARIABLES if not v.pooled and "map_t" not in v.dims), moments, ("point",), frame
+        (v for v in recorded(moments.schedule, pooled=False) if "map_t" not in v.dims),
+        moments,
+        ("point",),
+        frame,
     )
     whole = frame.drop_vars(list(AXES)).assign_coords(coords).assign(data | rest)
     return indices, data | dict(judge(whole, sweep.tolerance).variables)
@@ -117,12 +123,12 @@ def _of_points(
 
 def point_variables(sweep: Sweep) -> list[str]:
     """The names of the variables without a seed axis, in the order of the columns of summary.csv."""
-    from memwalk.compare.verdict import LONG_NAMES
+    from memwalk.compare.verdict import long_names
 
     simulated = (
         name for variable in recorded(sweep.recipe.schedule, pooled=True) for name in variable.long_names()
     )
-    return [*simulated, "pooled_walkers", *LONG_NAMES]
+    return [*simulated, "pooled_walkers", *long_names(sweep.history)]
 
 
 def build(
@@ -137,7 +143,7 @@ def build(
 
     For each of these, `create` gets its name and a variable that is all NaN, and gives the array to write to.
     """
-    frame, shape, arrays = empty_dataset(sweep), source.part.shape, {}
+    frame, shape, arrays = empty_dataset(sweep), source.part.shape[1:], {}
     for variable in recorded(sweep.recipe.schedule, pooled=False):
         dims = sweep.dims + variable.dims
         blank = np.broadcast_to(np.nan, [frame.sizes[dim] for dim in dims])
@@ -153,7 +159,7 @@ def build(
             data[name].data.flat[indices] = some.data
     if judged:
         data["computed"] = xr.Variable(
-            tuple(AXES), source.part >= 0, {"long_name": "whether the cell is in the store"}
+            tuple(AXES), (source.part >= 0).all(axis=0), {"long_name": "whether the cell is in the store"}
         )
     hidden = [axis for axis in AXES if axis not in sweep.dims]
     return frame.assign({name: variable.squeeze(hidden) for name, variable in data.items()})

@@ -28,7 +28,7 @@ def empty_dataset(sweep: Sweep) -> xr.Dataset:
     }
     coords |= {
         "t": ("t", schedule.times, "time"),
-        "window": ("t", schedule.windows, "steps in the window that ends at t"),
+        "window": ("t", schedule.times - schedule.window_starts, "steps in the window that ends at t"),
         "bin": ("bin", nearest, "first coordinate: the site of the bin that is nearest to the trap"),
         "bin_lo": ("bin", 0.0 - highest[::-1], "lowest site of the bin"),
         "bin_hi": ("bin", highest, "highest site of the bin"),
@@ -37,10 +37,10 @@ def empty_dataset(sweep: Sweep) -> xr.Dataset:
     }
     if schedule.map_times:
         sites = np.arange(-schedule.map_radius, schedule.map_radius + 1)
-        coords["map_t"] = ("map_t", np.array(schedule.map_times), "time of the map")
+        coords["map_t"] = ("map_t", np.array(schedule.map_times, schedule.times.dtype), "time of the map")
         coords["x"], coords["y"] = ("x", sites, "first coordinate"), ("y", sites, "second coordinate")
     attrs = {
-        "t_max": sweep.t_max,
+        "t_max": sweep.t_max if sweep.t_max < 2**63 else float(sweep.t_max),
         "walkers": sweep.walkers,
         "x0": list(recipe.start(sweep.grid.d[0])),
         "streams": sweep.streams,
@@ -52,6 +52,11 @@ def empty_dataset(sweep: Sweep) -> xr.Dataset:
         "format_version": FORMAT_VERSION,
         "references": "arXiv:1708.05614",
     }
+    if sweep.history:
+        note = (
+            f"Each walker keeps {sweep.history:,} positions. From that time on the walk is an approximation."
+        )
+        attrs |= {"history": sweep.history, "history_note": note}
     described = {name: (dim, values, {"long_name": text}) for name, (dim, values, text) in coords.items()}
     return xr.Dataset(coords=described, attrs=attrs).squeeze(
         [name for name in AXES if name not in sweep.dims]

@@ -1,6 +1,6 @@
 """Means and standard errors across walkers, from their tallies."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ from memwalk.store.format import Sums
 from memwalk_kernels.schedule import Schedule
 
 Floats = NDArray[np.float64]
+COMPANION = "companion "  # before the name of a tally of the run with a quarter of the slots
 
 
 def unrecorded(walkers: Floats, entries: int) -> Floats:
@@ -32,6 +33,12 @@ class Moments:
         """All seeds as one sample of walkers."""
         sums = {name: values.sum(axis=-3) for name, values in self.sums.items()}
         return Moments(self.schedule, sums, self.walkers.sum(axis=-1))
+
+    def companion(self, history: int) -> "Moments":
+        sums = {
+            name.removeprefix(COMPANION): v for name, v in self.sums.items() if name.startswith(COMPANION)
+        }
+        return Moments(replace(self.schedule, history=history), sums, self.walkers)
 
     def flattened(self, cells: slice) -> "Moments":
         sums = {name: values.reshape(-1, *values.shape[-2:])[cells] for name, values in self.sums.items()}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -19,6 +20,7 @@ class Variable:
     long_name: str
     estimate: Callable[[Moments], Estimate]
     pooled: bool = False  # over seeds, so without that dimension
+    needs: str = "t_max"  # the setting of the schedule without which there is no such variable
 
     def long_names(self) -> dict[str, str]:
         return {
@@ -49,8 +51,34 @@ def _covariance(m: Moments) -> Estimate:
     covariance = joint - p * v
     spread_on_trap = m.mean("visits_if_on_trap", 2) - 2 * v * joint + v**2 * p  # ⟨I (V − v)²⟩
     square = (1 - 2 * p) * spread_on_trap + p**2 * m.variance("visits_trap")  # ⟨(I − p)² (V − v)²⟩
-    steps = m.schedule.times + 1
+    steps = m.schedule.slots
     return m.unbiased(covariance) / steps, m.error_from(square - covariance**2) / steps
+
+
+def _window(m: Moments) -> Estimate:
+    return m.estimate("window", m.schedule.windows)
+
+
+def _visits(tally: str) -> Callable[[Moments], Estimate]:
+    def estimate(m: Moments) -> Estimate:
+        mean, error = m.estimate(tally)
+        return mean * m.schedule.visits_per_slot, error * m.schedule.visits_per_slot
+
+    return estimate
+
+
+def _bias(
+    of: Callable[[Moments], Estimate], times: Callable[[Schedule], Any]
+) -> Callable[[Moments], Estimate]:
+    """N slots shift a mean by c/N, so a quarter of them shift it four times as far. Before t = N they do nothing."""
+
+    def estimate(m: Moments) -> Estimate:
+        (mean, error), slots = of(m), m.schedule.history or 0
+        coarse, coarse_error = of(m.companion(slots // 4)) if m.schedule.overwrites else (mean, error)
+        factor = (times(m.schedule) >= slots) / (slots / (slots // 4) - 1)
+        return (coarse - mean) * factor, np.hypot(coarse_error, error) * factor
+
+    return estimate
 
 
 def _plain(tally: str) -> Callable[[Moments], Estimate]:
@@ -79,10 +107,10 @@ VARIABLES = (
         "p0_window",
         _T,
         "share of time on the trap over the window that ends at t",
-        lambda m: m.estimate("window", m.schedule.windows),
+        _window,
     ),
-    Variable("visits_trap", _T, "times spent on the trap up to and including t", _plain("visits_trap")),
-    Variable("visits_x0", _T, "times spent on x0 up to and including t", _plain("visits_x0")),
+    Variable("visits_trap", _T, "times spent on the trap up to and including t", _visits("visits_trap")),
+    Variable("visits_x0", _T, "times spent on x0 up to and including t", _visits("visits_x0")),
     Variable("found", _T, "share of walkers that have been on the trap by t", _plain("found")),
     Variable(
         "msd", _T, "mean squared displacement from x0 (nearest neighbours)", _plain("square_displacement")
@@ -100,13 +128,32 @@ VARIABLES = (
         "distance", ("r",), "late-time probability of the distance from the trap", _histogram("distance")
     ),
     Variable(
-        "occupation_map", ("map_t", "x", "y"), "probability of the first two coordinates at map_t", _map
+        "occupation_map",
+        ("map_t", "x", "y"),
+        "probability of the first two coordinates at map_t",
+        _map,
+        needs="map_times",
+    ),
+    Variable(
+        "p0_bias",
+        (),
+        "estimate of what the bounded history adds to p0",
+        _bias(_late_p0, lambda schedule: schedule.t_max),
+        pooled=True,
+        needs="history",
+    ),
+    Variable(
+        "p0_window_bias",
+        _T,
+        "estimate of what the bounded history adds to p0_window",
+        _bias(_window, lambda schedule: schedule.times),
+        needs="history",
     ),
 )
 
 
 def recorded(schedule: Schedule, *, pooled: bool) -> list[Variable]:
-    return [v for v in VARIABLES if v.pooled == pooled and (schedule.map_times or "map_t" not in v.dims)]
+    return [v for v in VARIABLES if v.pooled == pooled and getattr(schedule, v.needs)]
 
 
 def evaluate(

@@ -2,12 +2,13 @@
 
 from typing import Literal
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from memwalk import fits
 from memwalk.figures import style
 from memwalk.figures.slices import at_the_end, named, split
+from memwalk.fits._threshold import estimate_threshold
 
 _PREDICTED: style.Key = ("-", "predicted slope")
 _PAPER: style.Key = (":", "slope $-β/μ$")
@@ -21,14 +22,15 @@ def threshold(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
         ax.axhline(0, color="0.6", linewidth=0.6)
         lowest = []
         for index, curve in enumerate(curves):
-            fit, shade = fits.threshold(curve.data), style.colour(index)
+            fit, shade = estimate_threshold(curve.data), style.colour(index)
             style.symbols(ax, index, curve.label, fit.q, fit.curvature, fit.curvature_err)
             style.line(ax, shade, style.FINITE, fit.q, fit.curvature_control)
             style.line(ax, shade, _Q_C, [fit.q_c_theory.item()] * 2, [-1, 1])
             ax.errorbar(fit.q_c.item(), 0, xerr=fit.q_c_err.item(), fmt="*", color="black", ms=5, zorder=4)
             lowest.append(fit.curvature.fillna(0).min().item())
         # Far below q_c the curvature is tens of times larger than where it matters, and is cut off.
-        ax.set_ylim(min(-0.015, 1.2 * min(lowest)), max(0.04, 2 * max(lowest)))
+        unit = min(1, (12 / np.log(2.0 * dataset.attrs["t_max"])) ** 2)
+        ax.set_ylim(min(-0.015 * unit, 1.2 * min(lowest)), max(0.04 * unit, 2 * max(lowest)))
         style.finish(ax, "$q$", r"curvature of $1/P_0$ in $\ln\,t$", at_the_end(title, dataset))
     return ax
 

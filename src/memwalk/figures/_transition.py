@@ -46,23 +46,36 @@ def p0_vs_q(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def p0_at_times(dataset: xr.Dataset, ax: Axes | None = None, *, times: ArrayLike | None = None) -> Axes:
+def p0_at_times(
+    dataset: xr.Dataset, ax: Axes | None = None, *, times: ArrayLike | None = None, difference: bool = False
+) -> Axes:
     """P0 against q over the window that ends at the recorded time nearest to each of `times`.
 
-    The default is the last time and three decades before it. Beside τ = 1, other τ get only the last of the times.
+    The default is the last time and three decades before it, or past 1e12 the last with 1e5, 1e10 and 1e30.
+    Beside τ = 1, other τ get only the last of the times. With `difference`, the t = ∞ theory is subtracted.
     """
     title, curves = split(dataset, "q", most=4)
-    wanted = np.maximum(dataset.t.values[-1] / 10.0 ** np.arange(4), 1) if times is None else np.ravel(times)
-    recorded = np.unique(dataset.t.sel(t=wanted, method="nearest"))
+    last = dataset.t.values[-1]
+    usual = (
+        np.maximum(last / 10.0 ** np.arange(4), 1)
+        if last <= 1e12
+        else np.minimum([1e5, 1e10, 1e30, last], last)
+    )
+    recorded = np.unique(dataset.t.sel(t=usual if times is None else np.ravel(times), method="nearest"))
     with_base = any(curve.is_base for curve in curves)
     with style.drawing_on(ax) as ax:
         q, index = _q_axis(ax, dataset), 0
         for curve in sorted(curves, key=lambda curve: not curve.is_base):
-            _stationary(ax, "black", curve, q)
+            zero = curve.theory(theory.p0) if difference else 0
+            if difference:
+                style.line(ax, "black", style.STATIONARY, q, 0 * q)
+            else:
+                _stationary(ax, "black", curve, q)
             for t in recorded[-1:] if with_base and not curve.is_base else recorded:
                 plain = len(curves) == 1 or curve.label == "$τ$ = 1"
                 label = time_label(t) + ("" if plain else f", {curve.label}")
-                style.symbols(ax, index, label, curve.data.q, *pool_seeds(curve.data.sel(t=t), "p0_window"))
+                mean, error = pool_seeds(curve.data.sel(t=t), "p0_window")
+                style.symbols(ax, index, label, curve.data.q, mean - zero, error)
                 index += 1
-        style.finish(ax, "$q$", "$P_0$", title)
+        style.finish(ax, "$q$", "$P_0$ less theory" if difference else "$P_0$", title)
     return ax

@@ -38,8 +38,11 @@ def named(dataset: xr.Dataset, names: Iterable[str]) -> str:
 
 
 def time_label(t: float) -> str:
-    power = len(str(int(t))) - 1
-    return f"$t$ = $10^{{{power}}}$" if power > 1 and t == 10**power else f"$t$ = {int(t)}"
+    mantissa, power = f"{float(t):.11e}".split("e")
+    if int(power) < 2 or (float(mantissa) != 1 and t < 1e10):
+        return f"$t$ = {int(t)}"
+    factor = "" if float(mantissa) == 1 else f"{float(mantissa):.4g}" + r"\times"
+    return f"$t$ = ${factor}10^{{{int(power)}}}$"
 
 
 def split(dataset: xr.Dataset, *along: str, most: int = _MOST_CURVES) -> tuple[str, list[Curve]]:
@@ -59,6 +62,8 @@ def split(dataset: xr.Dataset, *along: str, most: int = _MOST_CURVES) -> tuple[s
     fixed = [name for name in others if name not in varying]
     dataset = dataset.squeeze([name for name in fixed if name in dataset.dims])
     title = named(dataset, (name for name in fixed if dataset[name].item() != DEFAULTS.get(name)))
+    if slots := dataset.attrs.get("history"):
+        title = ", ".join(filter(None, [title, f"history $N$ = {slots:,}"]))
     parts = (dataset.isel(dict(zip(varying, index, strict=True))) for index in product(*map(range, sizes)))
     return title, [Curve(named(part, varying) or "simulation", part) for part in parts]
 

@@ -20,9 +20,11 @@ def pool_seeds(dataset: xr.Dataset, name: str) -> tuple[xr.DataArray, xr.DataArr
     walkers, seeds = dataset.attrs["walkers"], values.count("seed")
     mean = values.sum("seed") / seeds.where(seeds > 0)
     # The sum of squares over all walkers is that within each seed plus that between the seeds.
-    squares = walkers * ((walkers - 1) * (errors**2).sum("seed") + ((values - mean) ** 2).sum("seed"))
+    unit = abs(mean).clip(min=1)  # visits reach 1e300, and have no square
+    within, between = ((errors / unit) ** 2).sum("seed"), (((values - mean) / unit) ** 2).sum("seed")
+    squares = walkers * ((walkers - 1) * within + between)
     total = (walkers * seeds).where(walkers * seeds > 1).astype(float)
-    return mean, (squares / (total * (total - 1))) ** 0.5
+    return mean, unit * (squares / (total * (total - 1))) ** 0.5
 
 
 def bootstrap(values: xr.DataArray, statistic: Callable[[xr.DataArray], xr.Dataset]) -> xr.Dataset:

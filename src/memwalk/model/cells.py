@@ -7,12 +7,15 @@ import hashlib
 import json
 import struct
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from memwalk.model.parameters import AXES, DEFAULTS, Cell, Lengths
-from memwalk_kernels.schedule import Schedule
+from memwalk.units import format_whole
+
+if TYPE_CHECKING:
+    from memwalk_kernels.schedule import Schedule
 
 _FIRST_AXES = ("q", "gamma", "mu", "d", "tau", "seed")  # those of format 1, which are always written out
 
@@ -44,7 +47,7 @@ def describe(columns: Mapping[str, Iterable[Any]], most: int = 40) -> str:
     return "; ".join(f"{name} = {listed(sorted(set(values)))}" for name, values in columns.items())
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Recipe(Lengths):
     """All that decides a cell's bits besides its own values. The cells of a sweep share one."""
 
@@ -64,18 +67,27 @@ class Recipe(Lengths):
         return {name: value for name, value in asdict(self).items() if value != defaults[name]}
 
     def __str__(self) -> str:
-        settings = (
-            f"{name} {list(v) if isinstance(v, tuple) else v}" for name, v in self.to_json().items() if v
-        )
-        return ", ".join(settings)
+        def spelled(value: Any) -> str:
+            return f"[{', '.join(map(spelled, value))}]" if isinstance(value, tuple) else format_whole(value)
+
+        return ", ".join(f"{name} {spelled(value)}" for name, value in self.to_json().items() if value)
 
     @cached_property
     def digest(self) -> str:
         return digest(self.to_json())
 
     @cached_property
-    def schedule(self) -> Schedule:
-        return Schedule(self.t_max, self.map_times, self.map_radius)
+    def schedule(self) -> "Schedule":
+        from memwalk_kernels.schedule import Schedule  # here, so that reading a config needs no numpy
+
+        return Schedule(self.t_max, self.map_times, self.map_radius, self.history)
+
+    @property
+    def companions(self) -> tuple["Recipe", ...]:
+        """What else a cell is run with: a quarter of the slots, which shows what their number does."""
+        if self.history is None or not self.schedule.overwrites:
+            return ()
+        return (replace(self, history=self.history // 4),)
 
     def start(self, d: int) -> tuple[int, ...]:
         return self.x0 + (0,) * (d - len(self.x0))

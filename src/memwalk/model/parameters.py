@@ -32,12 +32,20 @@ class Cell(NamedTuple):
     seed: Annotated[int, Parameter("seed", "seed of the random streams", 0, 2**63 - 1, whole=True)]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Lengths:
     """The numbers that all cells of a sweep share."""
 
-    t_max: Annotated[int, Parameter("t_max", "steps per walker", 1, 4 * 10**9, whole=True)]
+    t_max: Annotated[
+        int, Parameter("t_max", "the last time; past 4e9 it needs history", 1, 10**300, whole=True)
+    ]
     walkers: Annotated[int, Parameter("walkers", "walkers per cell, so per seed", 1, 10**9, whole=True)]
+    history: Annotated[
+        int | None, Parameter("N", "positions that a walker keeps, if not all", 64, 2**31, whole=True)
+    ] = None
+
+
+LONGEST_EXACT = 4 * 10**9  # a past time is drawn from 32 bits
 
 
 def _registered(kind: Any) -> dict[str, Parameter]:

@@ -1,23 +1,32 @@
 """The figures and numbers of arXiv:1708.05614, from the sweeps `config/paper_*.yaml`."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import xarray as xr
 
-from memwalk.paper import shown, stated
+from memwalk.paper import beyond, shown, stated
 from memwalk.paper.sweeps import Sweeps
+from memwalk.parallel import mapping
 from memwalk.report import captions
-from memwalk.report.page import write_page
+from memwalk.report.page import Section, write_page
 
 __all__ = ["write_paper"]
 
 
-def write_paper(datasets: dict[str, xr.Dataset], folder: Path) -> None:
+def _made(sweeps: Sweeps, section: Callable[[Sweeps], Section]) -> Section:
+    return section(sweeps)
+
+
+def write_paper(datasets: dict[str, xr.Dataset], folder: Path, cores: int = 1) -> None:
     """Write `folder/report.html` and `folder/figures/`. The datasets are keyed by the stem of their config."""
     sweeps = Sweeps(datasets, folder)
-    sections = [section(sweeps) for section in (*shown.SECTIONS, *stated.SECTIONS)]
+    with mapping(cores) as each:
+        sections = list(each(partial(_made, sweeps), (*shown.SECTIONS, *stated.SECTIONS, *beyond.SECTIONS)))
     lead = (
         "Sections 1 to 5 redraw the figures of arXiv:1708.05614 (Falcón-Cortés, Boyer, Giuggioli and Majumdar). "
-        f"Sections 6 to 10 test what it states without a figure. {captions.ERROR_BARS}"
+        f"Sections 6 to 10 test what it states without a figure, and 11 to 14 go to far later times. "
+        f"{captions.ERROR_BARS}"
     )
     write_page(folder, "The localization transition", lead, [*sections, sweeps.overview()])

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from memwalk import figures, fits, theory
 from memwalk.model.theories import predicted
+from memwalk.paper import beyond
 from memwalk.paper.sweeps import Sweeps, rows_of
 from memwalk.report import captions
 from memwalk.report.page import Section, Table, fixed, measured, number
@@ -73,45 +74,10 @@ def exponents(sweeps: Sweeps) -> Section:
     return Section("7. Exponents and ξ", plates=plates, tables=tables)
 
 
-def _threshold_rows(dataset: xr.Dataset) -> list[list[str]]:
-    fit = fits.threshold(dataset).drop_dims("q")
-    shorter = fits.threshold(dataset, decades=2)
-    return [
-        [
-            *_columns(row, "mu", "d", "gamma"),
-            _with_error(row, "q_c"),
-            *(fixed(row[name], 5) for name in ("q_c_theory", "q_c_control")),
-            _with_error(row, "shorter"),
-        ]
-        for row in rows_of(fit.assign(shorter=shorter.q_c, shorter_err=shorter.q_c_err))
-    ]
-
-
-def threshold(sweeps: Sweeps) -> Section:
-    datasets = [sweeps.select("threshold_levy"), sweeps.select("threshold_cubic")]
-    method = (
-        "At q_c, P₀ should fall like 1/ln t. A parabola in ln t is fitted to 1/P₀ over the last three decades of "
-        "time, and the estimate is the q at which its curvature changes sign. Its error comes from resampling "
-        "seeds, and is statistical only. The control is the same method on the finite-time theory, whose q_c is "
-        "known: their difference is the bias of the method there."
-    )
-    caption = (
-        "Second derivative of the parabola over its value, at the middle of the fit. Stars are the estimates. "
-        "Large values at small q are off the scale."
-    )
-    table = Table(
-        "A dash means that the data do not bracket a change of sign, or are too few for it.",
-        ["μ", "d", "γ", "q_c, simulation", "q_c, theory", "control", "simulation, last two decades"],
-        [row for dataset in datasets for row in _threshold_rows(dataset)],
-    )
-    plates = sweeps.plate("08_threshold", caption, *(partial(figures.threshold, ds) for ds in datasets))
-    return Section("8. q_c from simulation", [method], plates, [table])
-
-
 def decorrelation(sweeps: Sweeps) -> Section:
     datasets = [
-        sweeps.select("threshold_levy", gamma=0.8, q=[0.08, 0.13, 0.2, 0.35]),
-        sweeps.select("threshold_cubic", q=[0.1, 0.17, 0.27, 0.41]),
+        sweeps.select("covariance_levy", gamma=0.8, q=[0.08, 0.13, 0.2, 0.35]),
+        sweeps.select("covariance_cubic", q=[0.1, 0.17, 0.27, 0.41]),
     ]
     rows = [
         [
@@ -155,4 +121,4 @@ def control(sweeps: Sweeps) -> Section:
     return Section("10. No trap", plates=sweeps.plate("10_control", caption, *panels), tables=[table])
 
 
-SECTIONS = (dimensions, exponents, threshold, decorrelation, control)
+SECTIONS = (dimensions, exponents, beyond.threshold, decorrelation, control)

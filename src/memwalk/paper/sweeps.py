@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from memwalk.report.page import Section, Table
+from memwalk.report.page import Section, Table, number
 from memwalk.report.plates import Panel, Plate, draw_plate
 from memwalk.report.verdicts import MEANINGS, tally
 
@@ -34,7 +34,7 @@ class Sweeps:
 
     def overview(self) -> Section:
         rows = [
-            [name, f"{ds.attrs['t_max']:,}", f"{ds.seed.size} × {ds.attrs['walkers']:,}", *tally(ds.verdict)]
+            [name, number(ds.attrs["t_max"]), f"{ds.seed.size} × {ds.attrs['walkers']:,}", *tally(ds.verdict)]
             for name, ds in self.datasets.items()
         ]
         caption = "Points by their verdict on P₀. Each sweep's folder has its report, config and provenance."

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from importlib import import_module
 from typing import Any
 
 from memwalk.console import say
 from memwalk.errors import MemwalkError
 from memwalk.files import locked
+from memwalk.parallel import mapping
 from memwalk.pipeline import steps
 from memwalk.pipeline.products import holding
 from memwalk.pipeline.results import PRODUCTS, RUN_LOCK, Results, paper_made_from, paper_product
@@ -22,7 +24,8 @@ def _import_the_rest() -> None:
         import_module(f"memwalk.{module}")
 
 
-def _bring_up_to_date(results: Results, found: Survey, cores: int) -> None:
+def _bring_up_to_date(cores: int, sweep: tuple[Results, Survey]) -> None:
+    results, found = sweep
     if results.cells_fault(found):
         steps.list_cells(results, found)
     due = False
@@ -45,14 +48,18 @@ def run(state: State, client: Any = None, then: Callable[[State], Any] = id) -> 
         # Where the workers leave a core free, the wait for them pays for the imports.
         spare = request.cores > len(state.tasks) or request.site.is_batch or client is not None
         state = simulate(state.refreshed(), client, _import_the_rest if spare else tuple)
-        for results, found in state.sweeps:
+        for results in request.sweeps:
             held.enter_context(holding(results.folder))
-            _bring_up_to_date(results, found, request.cores)
+        at_once = min(request.cores, len(request.sweeps))
+        if at_once > 1:
+            _import_the_rest()
+        with mapping(at_once) as each:
+            list(each(partial(_bring_up_to_date, request.cores // at_once), state.sweeps))
         if request.paper:
             product, made_from = paper_product(request.sweeps), paper_made_from(state.surveys)
             if product.fault(made_from):
                 with holding(product.folder), product.making(made_from) as stage:
-                    steps.paper(request.sweeps, stage)
+                    steps.paper(request.sweeps, stage, request.cores)
         say(conclusion(state))
         return then(state)
 
@@ -68,7 +75,7 @@ def aggregate(state: State) -> None:
         )
     with holding(results.folder):
         results.announce()
-        _bring_up_to_date(results, state.refreshed().surveys[0], state.request.cores)
+        _bring_up_to_date(state.request.cores, state.refreshed().sweeps[0])
         say(conclusion(state))
 
 

@@ -13,10 +13,15 @@ from memwalk.model.cells import Recipe, digest
 from memwalk.pipeline.products import Product, code_digest, damage_in, record_in
 from memwalk.report import names
 from memwalk.store.survey import Survey
+from memwalk.units import format_whole
 
 CELLS, DATASET, PROVENANCE = "cells.json", "sweep.zarr", "provenance.json"
 RUN_LOCK = ".running"  # held for a whole run, where the folder's own lock is held for a step
 PRODUCTS = ("dataset", "summary", "report")  # each is made from those before it
+
+
+def _spelled(setting: object) -> str:
+    return f"[{', '.join(map(str, setting))}]" if isinstance(setting, tuple) else format_whole(setting)
 
 
 def _report(folder: Path, figures: list[str], every: Sequence[str]) -> Product:
@@ -74,11 +79,8 @@ class Results:
         """Say so if the dataset in the folder is that of other settings."""
         earlier, _ = _of_dataset(self.folder) or (self.sweep, None)
         then, now = ({**s.axes, **s.model_dump(exclude={"grid", *s.axes})} for s in (earlier, self.sweep))
-        changes = [
-            f"{key} {then[key]} → {new}".replace(",)", ")") if len(f"{then[key]}{new}") < 40 else key
-            for key, new in now.items()
-            if new != then[key]
-        ]
+        pairs = {key: [_spelled(settings.get(key)) for settings in (then, now)] for key in then | now}
+        changes = [f"{key} {a} → {b}" if len(a + b) < 40 else key for key, (a, b) in pairs.items() if a != b]
         if changes:
             say(
                 f"This replaces the results in {self.folder}, which are of other settings ({'; '.join(changes)}). "
@@ -87,8 +89,9 @@ class Results:
 
     def conclusion(self) -> str:
         """How the sweep compares with theory, and where it is."""
-        verdicts = json.loads((self.folder / PROVENANCE).read_text())["verdicts"]
-        return (
+        record = json.loads((self.folder / PROVENANCE).read_text())
+        verdicts = record["verdicts"]
+        return "".join(f"Warning for {self.folder.name}: {line}\n" for line in record["warnings"]) + (
             f"{self.folder.name}, points against theory: {', '.join(f'{n:,} {w}' for w, n in verdicts.items())}\n"
             f"Results in {self.folder}: sweep.zarr, summary.csv, report.html, figures/"
         )

@@ -44,7 +44,8 @@ class State:
         """The missing cells, once each."""
         missing: dict[Recipe, set[Cell]] = defaultdict(set)
         for found in self.surveys:
-            missing[found.sweep.recipe].update(found.missing_cells())
+            for recipe, cells in found.missing_cells().items():
+                missing[recipe].update(cells)
         memory = self.request.site.memory_per_worker(self.request.cores)
         return [batch for recipe, cells in missing.items() for batch in form_batches(recipe, cells, memory)]
 
@@ -74,9 +75,9 @@ class State:
 
     def status(self) -> dict[str, Any]:
         disk = sum(cost.disk(t.recipe, len(t.cells), 1) for t in self.tasks if t.walkers.start == 0)
-        disk += sum(cost.dataset_disk(f.sweep.recipe, f.part.size) for f in self.surveys if f.missing)
+        disk += sum(cost.dataset_disk(f.sweep.recipe, f.sweep.n_cells) for f in self.surveys if f.missing)
         return {
-            "total": sum(found.part.size for found in self.surveys),
+            "total": sum(found.sweep.n_cells for found in self.surveys),
             "done": sum(found.done for found in self.surveys),
             "missing": sum(found.missing for found in self.surveys),
             "damaged_parts": [str(damage.path) for damage in self.damaged],
@@ -95,4 +96,6 @@ class State:
                 f"{format_bytes(status['memory_bytes'])} of memory a worker, "
                 f"{format_bytes(status['disk_bytes'])} of disk."
             )
+            if any(found.missing and found.sweep.recipe.companions for found in self.surveys):
+                text += " A cell with a bounded history runs twice, once with a quarter of it, for p0_bias."
         return text

@@ -48,7 +48,7 @@ def _provenance(found: Survey) -> dict[str, Any]:
     }
     return {
         "aggregated_by": f"memwalk {__version__}",
-        "cells": found.part.size,
+        "cells": found.sweep.n_cells,
         "missing": found.missing,
         "parts": len(records),
         "versions": sorted(versions),
@@ -61,6 +61,7 @@ def _provenance(found: Survey) -> dict[str, Any]:
 
 
 def _summary(results: Results, found: Survey, stage: Path, cores: int) -> None:
+    from memwalk.compare.history import advice
     from memwalk.dataset.build import point_variables
 
     points = _open(results)[point_variables(results.sweep)]
@@ -69,7 +70,9 @@ def _summary(results: Results, found: Survey, stage: Path, cores: int) -> None:
     )
     table.to_csv(stage / "summary.csv")
     verdicts = dict.fromkeys(("agrees", "relaxing", "disagrees"), 0) | Counter(table["verdict"])
-    (stage / PROVENANCE).write_text(json.dumps({"verdicts": verdicts, **_provenance(found)}, indent=2))
+    (stage / PROVENANCE).write_text(
+        json.dumps({"verdicts": verdicts, "warnings": advice(points), **_provenance(found)}, indent=2)
+    )
 
 
 def _report(results: Results, found: Survey, stage: Path, cores: int) -> None:
@@ -79,10 +82,10 @@ def _report(results: Results, found: Survey, stage: Path, cores: int) -> None:
     write_report(_open(results), stage, provenance=_provenance(found), cores=cores, **shown)
 
 
-def paper(sweeps: Sequence[Results], stage: Path) -> None:
+def paper(sweeps: Sequence[Results], stage: Path, cores: int) -> None:
     from memwalk.paper import write_paper
 
-    write_paper({results.folder.name: _open(results) for results in sweeps}, stage)
+    write_paper({results.folder.name: _open(results) for results in sweeps}, stage, cores)
 
 
 def make(name: str, results: Results, found: Survey, cores: int, staged: Path | None = None) -> None:

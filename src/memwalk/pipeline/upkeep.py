@@ -17,7 +17,13 @@ def contents(out: Path) -> dict[str, Any]:
     entries, damaged = upkeep.inventory(upkeep.existing_store(out))
     sweeps = list(sweeps_in(out))
     for entry in entries:
-        entry["results"] = sorted({folder.name for folder, _, r in sweeps if r.to_json() == entry["recipe"]})
+        entry["results"] = sorted(
+            {
+                folder.name
+                for folder, _, r in sweeps
+                if Recipe.from_json(entry["recipe"]) in (r, *r.companions)
+            }
+        )
     return {"recipes": entries, "damaged_parts": [str(damage.path) for damage in damaged]}
 
 
@@ -61,12 +67,12 @@ def prune(
     out: Path, sweeps: Sequence[Sweep], say: Callable[[str], None], delete: bool, ignore_results: bool
 ) -> None:
     def wanted() -> Iterator[tuple[Recipe, Places]]:
-        yield from ((sweep.recipe, Places(sweep)) for sweep in sweeps)
+        yield from ((recipe, Places(sweep)) for sweep in sweeps for recipe in sweep.recipes)
         for folder, sweep, recipe in () if ignore_results else sweeps_in(out):
             if sweep not in sweeps:
                 say(
                     f"Sparing the cells behind {folder}. Delete that folder, or add --ignore-results, to let them go."
                 )
-            yield recipe, Places(sweep)
+            yield from ((one, Places(sweep)) for one in (recipe, *recipe.companions))
 
     upkeep.prune(upkeep.existing_store(out), wanted(), say, delete=delete)

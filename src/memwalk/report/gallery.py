@@ -92,7 +92,7 @@ def draw_gallery(dataset: xr.Dataset, folder: Path, cores: int) -> list[Plate]:
     add(
         "relaxation",
         captions.RELAXATION + sample,
-        partial(figures.relaxation, few[["p0_t", "p0_t_err"]].load()),
+        partial(figures.relaxation, few[["p0_t", "p0_t_err", "p0_window", "p0_window_err"]].load()),
     )
     add(
         "profile",

@@ -6,6 +6,7 @@ SWEEP_FIGURES = ("p0_vs_q", "p0_map", "relaxation", "profile", "msd", "visits", 
 PAPER_FIGURES = (
     *("01_learning", "02_line", "03_transition", "04_phase_diagram", "05_profile", "06_dimensions"),
     *("07_exponents", "07_length", "08_threshold", "09_covariance", "10_control"),
+    *("11_long_times", "12_local_exponent", "14_settling"),
 )
 
 

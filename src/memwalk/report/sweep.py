@@ -6,23 +6,25 @@ from typing import Any
 
 import xarray as xr
 
+from memwalk.compare.history import advice
 from memwalk.model.parameters import SYMBOLS
 from memwalk.report import captions
 from memwalk.report.gallery import draw_gallery
 from memwalk.report.page import Section, Table, number, write_page
 from memwalk.report.verdicts import point_table, verdict_counts
-from memwalk.units import count
+from memwalk.units import count, format_whole
 
 _MOST_LISTED = 8
 
 
 def _lead(dataset: xr.Dataset) -> str:
     cells = dataset.p0_seed.size
-    walkers, steps = count(dataset.attrs["walkers"], "walker"), count(dataset.attrs["t_max"], "step")
+    walkers, t_max = count(dataset.attrs["walkers"], "walker"), dataset.attrs["t_max"]
+    steps = count(t_max, "step") if t_max < 1e12 else f"{format_whole(t_max)} steps"
     lead = f"{count(cells, 'cell')} of {walkers} and {steps}."
     if "computed" in dataset and (missing := cells - int(dataset.computed.sum())):
         lead += f" Unfinished: {count(missing, 'cell')} missing."
-    return lead
+    return f"{lead} {dataset.attrs.get('history_note', '')}".strip()
 
 
 def _grid(dataset: xr.Dataset) -> Table:
@@ -39,7 +41,10 @@ def _comparison(dataset: xr.Dataset) -> Section:
     sigmas, absolute = number(tolerance["sigmas"]), number(tolerance["absolute"])
     return Section(
         "Verdicts",
-        [f"The tolerance on P₀ is {sigmas} standard errors + {absolute}."],
+        [
+            f"The tolerance on P₀ is {sigmas} standard errors + {absolute}.",
+            *(f"Warning: {line}" for line in advice(dataset)),
+        ],
         tables=[verdict_counts(dataset), point_table(dataset)],
     )
 

@@ -20,6 +20,8 @@ _VERDICTS = {"verdict": "P₀", "profile_verdict": "profile"}
 _NUMBERS = {
     "p0_theory": ("theory, t = ∞", 4),
     "p0_finite": ("theory, finite t", 4),
+    "p0_bias": ("bias of the history", 2),
+    "history_needed": ("history needed", 10),
     "t_needed": ("t needed", 1),
     "profile_distance": ("profile gap", 2),
 }
@@ -47,7 +49,7 @@ def _worst_first(dataset: xr.Dataset) -> xr.Dataset:
     rank[(dataset.profile_verdict.values.ravel() == "disagrees") & (rank > 0)] = 1
     gap = np.nan_to_num(abs(dataset.p0 - dataset.p0_theory).values.ravel())
     places = np.unravel_index(np.lexsort((-gap, rank))[:MOST_ROWS], dataset.p0.shape)
-    shown = dataset[["p0", "p0_err", *_VERDICTS, *_NUMBERS]]
+    shown = dataset[["p0", "p0_err", *_VERDICTS, *(name for name in _NUMBERS if name in dataset)]]
     return shown.isel({dim: xr.Variable("row", i) for dim, i in zip(dataset.p0.dims, places, strict=True)})
 
 
@@ -57,7 +59,8 @@ def point_table(dataset: xr.Dataset) -> Table:
     columns |= {f"verdict: {title}": list(map(str, points[name].values)) for name, title in _VERDICTS.items()}
     columns["P₀"] = list(map(measured, points.p0.values, points.p0_err.values))
     for name, (title, digits) in _NUMBERS.items():
-        columns[title] = [number(x, digits) for x in points[name].values]
+        if name in points:
+            columns[title] = [number(x, digits) for x in points[name].values]
     caption = "Points that do not agree come first, by their distance from the t = ∞ theory."
     for name in ("t_needed", "profile_distance"):
         if meaning := dataset[name].attrs.get("long_name"):

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import math
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 
 from memwalk.config import Sweep
 from memwalk.files import write_whole
-from memwalk.model.cells import digest
+from memwalk.model.cells import Recipe, digest
 from memwalk.model.parameters import DEFAULTS, Cell
 from memwalk.store.format import (
     FORMAT_VERSION,
@@ -85,7 +86,7 @@ class Holding:
     name: str
     checksum: str
     provenance: dict[str, Any]
-    places: NDArray[np.int32]  # of its cells, from `Places.find`
+    places: NDArray[np.int32]  # the flat index of each of its cells in `Survey.part`, or −1
 
     def to_json(self) -> dict[str, Any]:
         steps = np.diff(self.places, prepend=0).astype("<i4")  # nearly all alike, so they pack to nothing
@@ -106,10 +107,9 @@ class Survey:
         self.sweep, self.places, self.damaged = sweep, Places(sweep), list(damaged)
         self.seen = sorted(seen, key=lambda holding: holding.name)
         self.used: list[Holding] = []
-        self.part = np.full(
-            self.places.shape, -1, np.int32
-        )  # an index into `used`; −1 if the cell is missing
-        self.row = np.zeros(self.places.shape, np.int32)
+        # Over the recipes and the grid: an index into `used`, or −1 if there is no such cell; and the row there.
+        self.part = np.full((len(sweep.recipes), *self.places.shape), -1, np.int32)
+        self.row = np.zeros_like(self.part)
         for holding in self.seen:
             (rows,) = np.nonzero((holding.places >= 0) & (self.part.flat[holding.places] < 0))
             if rows.size:
@@ -118,11 +118,11 @@ class Survey:
                     rows,
                 )
                 self.used.append(holding)
-        self.done = int(np.count_nonzero(self.part >= 0))
-        self.missing = self.part.size - self.done
+        self.done = int(np.count_nonzero((self.part >= 0).all(axis=0)))
+        self.missing = sweep.n_cells - self.done
 
-    def missing_cells(self) -> Iterator[Cell]:
-        return self.places.cells(self.part < 0)
+    def missing_cells(self) -> dict[Recipe, Iterator[Cell]]:
+        return {r: self.places.cells(part < 0) for r, part in zip(self.sweep.recipes, self.part, strict=True)}
 
     @property
     def digest(self) -> str:
@@ -146,8 +146,9 @@ class Survey:
 
 def survey(store: Path, sweeps: Sequence[Sweep], earlier: Sequence[Survey] = ()) -> list[Survey]:
     """Find the cells of each sweep. A part is read once, and not at all if `earlier` surveys of these sweeps saw it."""
-    grids = [(sweep.recipe, Places(sweep)) for sweep in sweeps]
-    paths = {path.name: path for path in list_parts(store) if any(may_hold(path, r) for r, _ in grids)}
+    grids = [(sweep.recipes, Places(sweep)) for sweep in sweeps]
+    wanted = {recipe for recipes, _ in grids for recipe in recipes}
+    paths = {path.name: path for path in list_parts(store) if any(may_hold(path, r) for r in wanted)}
     seen = [[holding for holding in found.seen if holding.name in paths] for found in earlier]
     seen = seen or [[] for _ in sweeps]
     known, damaged = {holding.name for holding in seen[0]}, []
@@ -155,7 +156,10 @@ def survey(store: Path, sweeps: Sequence[Sweep], earlier: Sequence[Survey] = ())
         if isinstance(part, DamagedPartError):
             damaged.append(part)
             continue
-        for holdings, (recipe, places) in zip(seen, grids, strict=True):
-            inside = places.find(part.columns) if part.recipe == recipe else np.empty(0, np.int32)
+        for holdings, (recipes, places) in zip(seen, grids, strict=True):
+            inside = np.empty(0, np.int32)
+            if part.recipe in recipes:
+                inside = places.find(part.columns)
+                inside[inside >= 0] += recipes.index(part.recipe) * math.prod(places.shape)
             holdings.append(Holding(part.path.name, checksum_of(part.content), part.provenance, inside))
     return [Survey(sweep, holdings, damaged) for sweep, holdings in zip(sweeps, seen, strict=True)]

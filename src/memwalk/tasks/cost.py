@@ -22,18 +22,24 @@ def seconds(recipe: Recipe, cells: int, mu: float, d: int, coordinate_bytes: int
     """CPU time for all the walkers of a batch."""
     lanes = layout.lanes_for(cells)
     row = lanes * d * coordinate_bytes
-    in_memory = row * recipe.t_max > layout.CACHE_BYTES
+    held = layout.history_bytes(lanes, d, coordinate_bytes, recipe.t_max, recipe.history)
+    # A walk that overwrites reads and writes a random row at every step, and so leaves the cache sooner.
+    in_memory = held > layout.CACHE_BYTES / (4 if recipe.schedule.overwrites else 1)
     step = 2.0 + 0.5 * d + 0.03 * lanes + row * (0.12 if in_memory else 0.055) + 3 * in_memory
     if mu != layout.NEAREST_NEIGHBOURS:
         step += 0.8 + 20 * 1024**-mu
     recording = cells * (1.5 * d * len(recipe.schedule.position_times) + 0.8 * tally_entries(recipe))
-    first_touch = 1.2 * row * recipe.t_max  # the operating system clears each new page
-    return 3e-4 + 1e-9 * (first_touch + recipe.walkers * (step * recipe.t_max + recording + 1000))
+    first_touch = 1.2 * held  # the operating system clears each new page
+    return 3e-4 + 1e-9 * (
+        first_touch + recipe.walkers * (step * recipe.schedule.total_steps + recording + 1000)
+    )
 
 
 def memory(recipe: Recipe, cells: int, d: int, coordinate_bytes: int) -> int:
     """Bytes in a worker that runs a batch."""
-    return PROCESS_BYTES + layout.history_bytes(layout.lanes_for(cells), d, coordinate_bytes, recipe.t_max)
+    return PROCESS_BYTES + layout.history_bytes(
+        layout.lanes_for(cells), d, coordinate_bytes, recipe.t_max, recipe.history
+    )
 
 
 def disk(recipe: Recipe, cells: int, parts: int) -> int:

@@ -71,7 +71,7 @@ class Task:
 def form_batches(recipe: Recipe, cells: Iterable[Cell], memory: int) -> list[Batch]:
     """Batches that each fit in a worker with `memory` bytes, or else have a single cell."""
     reach = max(map(abs, recipe.x0), default=0)
-    width = cache(lambda q, mu: layout.coordinate_bytes(q, mu, recipe.t_max, reach))
+    width = cache(lambda q, mu: layout.coordinate_bytes(q, mu, recipe.t_max, reach, recipe.history))
     groups: dict[tuple[Any, int], list[Cell]] = defaultdict(list)
     stream = attrgetter(*_APART)
     for cell in cells:
@@ -79,7 +79,7 @@ def form_batches(recipe: Recipe, cells: Iterable[Cell], memory: int) -> list[Bat
 
     batches = []
     for (_, size), group in sorted(groups.items()):
-        lanes = layout.most_lanes(group[0].d, size, recipe.t_max, memory - cost.PROCESS_BYTES)
+        lanes = layout.most_lanes(group[0].d, size, recipe.t_max, memory - cost.PROCESS_BYTES, recipe.history)
         if recipe.streams == "independent":
             lanes = 1
         group.sort(key=attrgetter(*_TOGETHER))
@@ -93,7 +93,7 @@ def check_memory(batches: list[Batch], memory: int) -> None:
         raise MemwalkError(
             f"a worker needs {format_bytes(largest.memory)} of memory for one walker of "
             f"{describe(to_columns(largest.cells))} at t_max = {largest.recipe.t_max:.4g}, and has "
-            f"{format_bytes(memory)}. Lower t_max, or give each worker more (--memory, or fewer cores)."
+            f"{format_bytes(memory)}. Lower t_max or history, or give each worker more (--memory, or fewer cores)."
         )
 
 
