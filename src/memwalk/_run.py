@@ -72,9 +72,9 @@ def run(
             raise ConfigError("give either a client, or a site with a scheduler or an address")
         if getattr(client, "status", None) != "running" or client.asynchronous:
             raise ConfigError(f"client must be an open, synchronous dask.distributed.Client, not {client!r}")
-        threads = sum(client.nthreads().values())
+        threads = cores or sum(client.nthreads().values())
     results = read_sweep(config, folder, name, [overrides] if isinstance(overrides, str) else list(overrides))
-    request = Request([results], folder, where, int(cores or available_cores()), threads=cores or threads)
+    request = Request([results], folder, where, int(cores or available_cores()), threads=threads)
 
     def opened(state: State) -> "xr.Dataset":
         from memwalk.pipeline.opening import open_results

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from memwalk import theory
 from memwalk.figures import style
-from memwalk.figures.slices import at_the_end, split, time_label
+from memwalk.figures.slices import at_the_end, split, time_label, with_history
 from memwalk.fits import pool_seeds
 
 _GAMMAS = np.linspace(1e-6, 1, 400)
@@ -84,5 +84,5 @@ def occupation_map(dataset: xr.Dataset, ax: Axes | None = None, *, t: int | None
         for label, site, marker in [("trap", (0, 0), "o"), ("start", start, "s")][: 1 + any(start)]:
             ax.plot(*site, marker, label=label, markerfacecolor="none", color=style.colour(5), markersize=8)
         ax.set(xlim=extent[:2], ylim=extent[2:])
-        style.finish(ax, "$x$", "$y$", time_label(t))
+        style.finish(ax, "$x$", "$y$", with_history(time_label(t), dataset))
     return ax

@@ -45,6 +45,11 @@ def time_label(t: float) -> str:
     return f"$t$ = ${factor}10^{{{int(power)}}}$"
 
 
+def with_history(title: str, dataset: xr.Dataset) -> str:
+    slots = dataset.attrs.get("history")
+    return ", ".join(filter(None, [title, slots and f"history $N$ = {slots:,}"]))
+
+
 def split(dataset: xr.Dataset, *along: str, most: int = _MOST_CURVES) -> tuple[str, list[Curve]]:
     """A title with the parameters that are fixed, and a curve for each combination of those that vary."""
     dataset = dataset.expand_dims([name for name in along if name not in dataset.dims])
@@ -62,8 +67,7 @@ def split(dataset: xr.Dataset, *along: str, most: int = _MOST_CURVES) -> tuple[s
     fixed = [name for name in others if name not in varying]
     dataset = dataset.squeeze([name for name in fixed if name in dataset.dims])
     title = named(dataset, (name for name in fixed if dataset[name].item() != DEFAULTS.get(name)))
-    if slots := dataset.attrs.get("history"):
-        title = ", ".join(filter(None, [title, f"history $N$ = {slots:,}"]))
+    title = with_history(title, dataset)
     parts = (dataset.isel(dict(zip(varying, index, strict=True))) for index in product(*map(range, sizes)))
     return title, [Curve(named(part, varying) or "simulation", part) for part in parts]
 
