@@ -4,6 +4,7 @@ from contextlib import contextmanager
 
 import pytest
 
+from memwalk.files import locked
 from running import LONG, MEMWALK, SMALL, background, memwalk, open_sweep, wait_until, write
 
 # The tests run side by side on few cores.
@@ -13,11 +14,25 @@ os.environ["SLURM_CONF"] = os.devnull
 
 
 @pytest.fixture(scope="session")
-def undisturbed(tmp_path_factory):
+def once(tmp_path_factory):
+    """Run a sweep, unless another process of this test session has. The result gives its folder."""
+    base = tmp_path_factory.getbasetemp()
+    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+    def run(name, config):
+        folder = shared / f"once-{name}"
+        with locked(shared / f"once-{name}-lock", print):
+            if not (folder / "results" / name / "report.html").exists():
+                memwalk("run", write(folder / f"{name}.yaml", config), cwd=folder)
+        return folder
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def undisturbed(once):
     """The dataset of LONG from a local run that nothing interfered with."""
-    folder = tmp_path_factory.mktemp("undisturbed")
-    memwalk("run", write(folder / "long.yaml", LONG), "--out", folder, "--cores", 1)
-    return open_sweep(folder / "long")
+    return open_sweep(once("long", LONG) / "results" / "long")
 
 
 @pytest.fixture(scope="session")
@@ -66,14 +81,7 @@ def build(address, tmp_path):
     return run
 
 
-@pytest.fixture(scope="session")
-def _finished(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("finished")
-    memwalk("run", write(folder / "s.yaml", SMALL), cwd=folder)
-    return folder
-
-
 @pytest.fixture
-def finished(_finished, tmp_path):
+def finished(once, tmp_path):
     """A folder with s.yaml, which is SMALL, and its results."""
-    return shutil.copytree(_finished, tmp_path / "finished")
+    return shutil.copytree(once("s", SMALL), tmp_path / "finished")

@@ -22,6 +22,17 @@ pytestmark = [
 UV = [sys.executable, "-m", "uv"]
 
 
+# Few kinds of kernel to compile, and few points to judge.
+SMALL_PAPER = ["walkers=2", "seed=[0, 1]", "q=[0.2, 0.5]", "gamma=0.9", "mu=2", "d=2", "tau=1"]
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _bytecode_elsewhere(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTHONPYCACHEPREFIX", str(tmp_path_factory.mktemp("bytecode")))
+        yield
+
+
 def find_python(release):
     pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
     for python in [*pyenv.glob(f"versions/{release}.*/bin/python"), shutil.which(f"python{release}")]:
@@ -34,9 +45,7 @@ def installed(folder, release, source):
     """Yield the `bin` of a new environment that cannot be written to. Root ignores modes, but not mounts."""
     venv = folder / "venv"
     call(*UV, "venv", "--python", find_python(release), venv)
-    call(
-        *UV, "pip", "install", "--python", venv, "--compile-bytecode", "-c", ROOT / "constraints.txt", source
-    )
+    call(*UV, "pip", "install", "--python", venv, "-c", ROOT / "constraints.txt", source)
     mounted = not subprocess.run(["mount", "--bind", "-o", "ro", venv, venv], capture_output=True).returncode
     if not mounted:
         call("chmod", "-R", "a-w", venv)
@@ -58,7 +67,17 @@ def new(tmp_path_factory):
 
 def test_both_run_the_template_and_read_each_others_stores(old, new, tmp_path):
     def run(programs, out, *flags):
-        return call(programs / "memwalk", "run", "sweep.yaml", "--out", out, *flags, cwd=tmp_path).stdout
+        return call(
+            programs / "memwalk",
+            "run",
+            "sweep.yaml",
+            "--out",
+            out,
+            "--set",
+            "walkers=20",
+            *flags,
+            cwd=tmp_path,
+        ).stdout
 
     zarrs = [call(p / "python", "-c", "import zarr; print(zarr.__version__)").stdout for p in (old, new)]
     assert zarrs[0] != zarrs[1]
@@ -79,7 +98,8 @@ def test_both_run_the_template_and_read_each_others_stores(old, new, tmp_path):
 
 
 def test_the_paper_is_reproduced_from_an_installation(new, tmp_path):
-    said = call(new / "memwalk", "paper", "--set", "walkers=2", "--set", "seed=[0, 1]", cwd=tmp_path).stdout
+    command = [new / "memwalk", "paper", *(f"--set={setting}" for setting in SMALL_PAPER)]
+    said = call(*command, cwd=tmp_path).stdout
     figures = tmp_path / "results" / "paper" / "figures"
     assert str(figures.parent) in said
     for suffix in ("png", "pdf"):

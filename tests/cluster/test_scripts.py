@@ -2,6 +2,7 @@
 
 import json
 import re
+import sys
 
 import pytest
 
@@ -114,6 +115,15 @@ def test_a_wrong_site_file_is_refused(tmp_path, text, words):
     (tmp_path / "site.yaml").write_text(text)
     with pytest.raises(ConfigError, match=words):
         read_site(tmp_path / "site.yaml")
+
+
+def test_writing_a_script_leaves_ctrl_c_alone():
+    write_one = "from memwalk.cluster import scripts as s; s.job_class(s.Site(scheduler='slurm'))"
+    call(
+        sys.executable,
+        "-c",
+        f"from signal import *; {write_one}; assert getsignal(SIGINT) is default_int_handler",
+    )
 
 
 def test_the_manual_describes_every_key():

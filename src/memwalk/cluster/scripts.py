@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from memwalk.cluster.site import Site, parse_size, parse_walltime
+from memwalk.process import uninterrupted
 
 TLS_FILES = {"ca_file": "ca.pem", "cert": "worker.pem", "key": "worker.key"}
 
 
 def job_class(site: Site) -> Any:
-    from dask_jobqueue import lsf, pbs, sge, slurm
+    with uninterrupted():  # which puts back the handler of Ctrl-C: this import makes it exit with code 0
+        from dask_jobqueue import lsf, pbs, sge, slurm
 
     return {"slurm": slurm.SLURMJob, "pbs": pbs.PBSJob, "sge": sge.SGEJob, "lsf": lsf.LSFJob}[site.scheduler]
 
