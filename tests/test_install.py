@@ -104,7 +104,4 @@ def test_the_paper_is_reproduced_from_an_installation(new, tmp_path):
     assert str(figures.parent) in said
     for suffix in ("png", "pdf"):
         assert {path.stem for path in figures.glob(f"*.{suffix}")} == set(PAPER_FIGURES)
-    assert (
-        " 0 missing"
-        in call(new / "memwalk", "paper", "--set", "walkers=2", "--set", "seed=[0, 1]", cwd=tmp_path).stdout
-    )
+    assert " 0 missing" in call(*command, cwd=tmp_path).stdout

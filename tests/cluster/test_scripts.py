@@ -119,11 +119,8 @@ def test_a_wrong_site_file_is_refused(tmp_path, text, words):
 
 def test_writing_a_script_leaves_ctrl_c_alone():
     write_one = "from memwalk.cluster import scripts as s; s.job_class(s.Site(scheduler='slurm'))"
-    call(
-        sys.executable,
-        "-c",
-        f"from signal import *; {write_one}; assert getsignal(SIGINT) is default_int_handler",
-    )
+    code = f"from signal import *; signal(SIGINT, print); {write_one}; assert getsignal(SIGINT) is print"
+    call(sys.executable, "-c", code)
 
 
 def test_the_manual_describes_every_key():
