@@ -15,13 +15,15 @@ from memwalk.pipeline.products import holding
 from memwalk.pipeline.results import PRODUCTS, RUN_LOCK, Results, paper_made_from, paper_product
 from memwalk.pipeline.simulating import simulate
 from memwalk.pipeline.state import State
+from memwalk.process import uninterrupted
 from memwalk.store.survey import Survey
 from memwalk.units import count
 
 
 def _import_the_rest() -> None:
-    for module in ("dataset.stored", "compare", "report.sweep"):
-        import_module(f"memwalk.{module}")
+    with uninterrupted():  # a library may swallow a KeyboardInterrupt, or turn it into an ImportError
+        for module in ("memwalk.dataset.stored", "memwalk.compare", "memwalk.report.sweep", "dask.array"):
+            import_module(module)
 
 
 def _bring_up_to_date(cores: int, sweep: tuple[Results, Survey]) -> None:
@@ -45,9 +47,8 @@ def run(state: State, client: Any = None, then: Callable[[State], Any] = id) -> 
         for results in request.sweeps:
             held.enter_context(locked(results.folder, say, RUN_LOCK))
             results.announce()
-        # Where the workers leave a core free, the wait for them pays for the imports.
-        spare = request.cores > len(state.tasks) or request.site.is_batch or client is not None
-        state = simulate(state.refreshed(), client, _import_the_rest if spare else tuple)
+        # Imports take one core, so they come while the others have work.
+        state = simulate(state.refreshed(), client, _import_the_rest if request.cores > 1 else tuple)
         for results in request.sweeps:
             held.enter_context(holding(results.folder))
         at_once = min(request.cores, len(request.sweeps))
