@@ -20,7 +20,9 @@ def count(number: int, noun: str) -> str:
 
 
 def format_whole(value: object) -> str:
-    """A number of more than twelve digits as 1e30 or 2.5e12; anything else as it is."""
+    """A number of more than twelve digits as 1e30 or 2.5e12, a tuple as a list, anything else as it is."""
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(format_whole, value))}]"
     return (
         f"{value:.12g}".replace("e+", "e")
         if isinstance(value, int | float) and abs(value) >= 1e12

@@ -67,10 +67,7 @@ class Recipe(Lengths):
         return {name: value for name, value in asdict(self).items() if value != defaults[name]}
 
     def __str__(self) -> str:
-        def spelled(value: Any) -> str:
-            return f"[{', '.join(map(spelled, value))}]" if isinstance(value, tuple) else format_whole(value)
-
-        return ", ".join(f"{name} {spelled(value)}" for name, value in self.to_json().items() if value)
+        return ", ".join(f"{name} {format_whole(value)}" for name, value in self.to_json().items() if value)
 
     @cached_property
     def digest(self) -> str:

@@ -20,10 +20,6 @@ RUN_LOCK = ".running"  # held for a whole run, where the folder's own lock is he
 PRODUCTS = ("dataset", "summary", "report")  # each is made from those before it
 
 
-def _spelled(setting: object) -> str:
-    return f"[{', '.join(map(str, setting))}]" if isinstance(setting, tuple) else format_whole(setting)
-
-
 def _report(folder: Path, figures: list[str], every: Sequence[str]) -> Product:
     others = (name for name in every if name not in figures)
     return Product(folder, "report", ["report.html", *names.files_of(figures)], names.files_of(others))
@@ -79,7 +75,7 @@ class Results:
         """Say so if the dataset in the folder is that of other settings."""
         earlier, _ = _of_dataset(self.folder) or (self.sweep, None)
         then, now = ({**s.axes, **s.model_dump(exclude={"grid", *s.axes})} for s in (earlier, self.sweep))
-        pairs = {key: [_spelled(settings.get(key)) for settings in (then, now)] for key in then | now}
+        pairs = {key: [format_whole(settings.get(key)) for settings in (then, now)] for key in then | now}
         changes = [f"{key} {a} → {b}" if len(a + b) < 40 else key for key, (a, b) in pairs.items() if a != b]
         if changes:
             say(
