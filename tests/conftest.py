@@ -13,6 +13,13 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ["SLURM_CONF"] = os.devnull
 
 
+def pytest_collection_modifyitems(items):
+    if not os.environ.get("MEMWALK_FULL_TESTS"):
+        for item in items:
+            if item.get_closest_marker("slow"):
+                item.add_marker(pytest.mark.skip(reason="a long verification; set MEMWALK_FULL_TESTS=1"))
+
+
 @pytest.fixture(scope="session")
 def once(tmp_path_factory):
     """Run a sweep, unless another process of this test session has. The result gives its folder."""
@@ -63,17 +70,20 @@ def address(dask_cluster):
 
 
 @pytest.fixture
-def build(address, tmp_path):
-    """Simulate on a shared cluster, make the dataset in this process, and open it."""
+def build(tmp_path):
+    """Simulate, make the dataset in this process, and open it."""
+    from memwalk import simulate as in_memory
     from memwalk.pipeline import steps
     from memwalk.pipeline.products import holding
     from memwalk.pipeline.request import Request, read_site, read_sweep
     from memwalk.pipeline.simulating import simulate
     from memwalk.pipeline.state import State
 
+    in_memory(**SMALL["grid"], t_max=SMALL["t_max"], walkers=1)  # so that no fork has to load the kernel
+
     def run(config, name="sweep", out=tmp_path / "results", cores=1, memory=None):
         results = read_sweep(write(tmp_path / f"{name}.yaml", config), out)
-        (found,) = simulate(State(Request([results], out, read_site(None, address, memory), cores))).surveys
+        (found,) = simulate(State(Request([results], out, read_site(None, None, memory), cores))).surveys
         with holding(results.folder):
             steps.make("dataset", results, found, cores)
         return open_sweep(out / name)

@@ -1,12 +1,15 @@
 """Run memwalk as a user does, and look at what it left."""
 
 import json
+import os
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from collections import Counter
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -52,16 +55,34 @@ def call(*command, ok=True, **options):
     return done
 
 
-def memwalk(*arguments, ok=True, **options):
-    done = call(*MEMWALK, *arguments, ok=ok, **options)
-    assert "Traceback" not in done.stdout, done.stdout
-    return done.stdout
+@cache
+def _warm(program):
+    command = [sys.executable, Path(__file__).with_name("warm.py"), program]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1)
 
 
-def snakemake(*arguments, cwd, ok=True, **options):
+def said_by(program, *arguments, ok=True, cwd=".", **options):
+    """Both streams of memwalk or Snakemake. With any further option, such as `env`, it starts from nothing."""
+    if options:
+        return call(sys.executable, "-m", program, *arguments, ok=ok, cwd=cwd, **options).stdout
+    with tempfile.NamedTemporaryFile("r") as log:
+        request = {"arguments": list(map(str, arguments)), "cwd": os.path.abspath(cwd), "log": log.name}
+        print(json.dumps(request | {"env": dict(os.environ)}), file=_warm(program).stdin)
+        code, said = int(_warm(program).stdout.readline()), log.read()
+    assert (code == 0) == ok, said
+    return said
+
+
+def memwalk(*arguments, **options):
+    said = said_by("memwalk", *arguments, **options)
+    assert "Traceback" not in said, said
+    return said
+
+
+def snakemake(*arguments, **options):
     """The shipped workflow on s.yaml."""
-    command = [*SNAKEMAKE, "-s", ROOT / "Snakefile", "--configfile", "s.yaml", "--cores", 1, *arguments]
-    return call(*command, ok=ok, cwd=cwd, **options).stdout
+    shipped = ["-s", ROOT / "Snakefile", "--configfile", "s.yaml", "--cores", 1]
+    return said_by("snakemake", *shipped, *arguments, **options)
 
 
 class Background(psutil.Popen):

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from running import SMALL, SNAKEMAKE, call, changed, memwalk, open_sweep, write
+from running import SMALL, changed, memwalk, open_sweep, said_by, write
 
 pytestmark = pytest.mark.xdist_group("modules")
 
@@ -19,7 +19,7 @@ def module(name, config, *options):
 
 def workflow(folder, *pieces, arguments=(), ok=True):
     (folder / "Snakefile").write_text("\n".join(["import memwalk", *pieces]))
-    said = call(*SNAKEMAKE, "--cores", 2, *arguments, ok=ok, cwd=folder).stdout
+    said = said_by("snakemake", "--cores", 2, *arguments, ok=ok, cwd=folder)
     assert "Traceback" not in said
     return said
 
