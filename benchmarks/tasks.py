@@ -28,7 +28,7 @@ def task_costs(scratch: Path) -> Iterator[list[str]]:
     store = scratch / "tasks"
     store.mkdir()
     with redirect_stdout(StringIO()), local_pool(Site(), 1) as pool:
-        shown = Progress(len(cells), 1)
+        shown = Progress()
         Driver(pool, store, shown).run([first])
         wall, cpu = time.perf_counter(), time.process_time()
         Driver(pool, store, shown).run(tasks)

@@ -150,6 +150,10 @@ def parts(out):
     return {path.name: (path.stat().st_ino, path.stat().st_mtime_ns) for path in out.glob("cells/*.zarr.zip")}
 
 
+def pieces(out):
+    return {path.name: path.stat().st_mtime_ns for path in out.glob("cells/pieces/*.piece.zip")}
+
+
 def stored_cells(out):
     """How often each cell is in the store."""
     whole = [part for part in read_all(list_parts(out / "cells")) if isinstance(part, Part)]

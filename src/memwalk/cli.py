@@ -43,6 +43,7 @@ _where = _options(
 _how = _options(
     click.option("--address", help="Use the workers of the Dask scheduler at this address."),
     click.option("--submit", is_flag=True, help="Run the driver as a batch job too, and return."),
+    click.option("--shard", metavar="I/N", help="Compute only share I of N, here, and write no results."),
     click.option("--dry-run", "-n", is_flag=True, help="Print the cost and the job script; run nothing."),
 )
 
@@ -75,23 +76,30 @@ def _state(
     memory: str | None = None,
     site: Path | None = None,
     address: str | None = None,
+    shard: str | None = None,
 ) -> "State":
     """Of one sweep, or without a config of the paper's."""
     from memwalk.cluster.site import available_cores
-    from memwalk.pipeline.request import Request, paper_sweeps, read_site, read_sweep
+    from memwalk.pipeline.request import Request, paper_sweeps, read_shard, read_site, read_sweep
     from memwalk.pipeline.state import State
 
     out = out.absolute()
     sweeps = [read_sweep(config, out, name, overrides)] if config else paper_sweeps(out, overrides)
-    return State(
-        Request(sweeps, out, read_site(site, address, memory), cores or available_cores(), not config)
-    )
+    if shard and address:
+        raise ConfigError("a shard runs where it is started, so --shard cannot go with --address")
+    where, share = read_site(site, address, memory), None if shard is None else read_shard(shard)
+    return State(Request(sweeps, out, where, cores or available_cores(), not config, shard=share))
 
 
 def _run(config: Path | None, submit: bool, dry_run: bool, **settings: Any) -> None:
     from memwalk.pipeline import direct, submission
 
     state = _state(config, **settings)
+    if state.request.shard and submit:
+        raise ConfigError("--shard cannot go with --submit; to submit shards, set shards in the site file")
+    if state.request.shard and not dry_run:
+        direct.shard(state)
+        return
     if not dry_run and not (submit and state.fault()):
         direct.run(state)
         return

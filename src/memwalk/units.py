@@ -11,6 +11,7 @@ def format_bytes(size: float) -> str:
 
 def format_seconds(seconds: float) -> str:
     if seconds < 100:
+        seconds = max(seconds, 1)
         return f"{seconds:.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"
 

@@ -37,7 +37,7 @@ def test_a_dry_run_prints_the_cost_and_the_script(tmp_path, scheduler):
         said.splitlines()
     )
     for words in (
-        "CPU hours",
+        "on one core",
         "--nworkers 4",
         "--interface ib0",
         "--tls-key",

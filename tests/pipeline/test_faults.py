@@ -1,5 +1,6 @@
 """After any fault, the same command ends with the dataset of an undisturbed run. All with real processes and files."""
 
+import faulthandler
 import os
 import random
 import shutil
@@ -14,6 +15,8 @@ import xarray as xr
 
 from memwalk.cluster.local import local_pool
 from memwalk.cluster.site import Site
+from memwalk.errors import MemwalkError
+from memwalk.tasks import compute, plan
 from running import (
     LONG,
     MEMWALK,
@@ -29,6 +32,7 @@ from running import (
     memwalk,
     open_sweep,
     parts,
+    pieces,
     stored_cells,
     wait_until,
     write,
@@ -131,29 +135,27 @@ def test_a_second_run_waits_and_an_unfinished_sweep_can_be_aggregated(command, t
     assert_recovered(tmp_path, "long", undisturbed, {})
 
 
-@pytest.mark.parametrize(
-    ("failure", "cause"), [("run_batch(batch, walkers)", "RecursionError"), ("os._exit(1)", "worker died")]
-)
-def test_a_task_that_keeps_failing_is_named_and_the_rest_is_stored(tmp_path, failure, cause, build):
-    (tmp_path / "sabotage.py").write_text(f"""
-import os
-from memwalk.tasks import compute
-def run_batch(batch, walkers, right=compute.run_batch):
-    if batch.cells[0].seed == 0:
-        {failure}
-    return right(batch, walkers)
-compute.run_batch = run_batch
-""")
-    config = changed(LONG, seed=[0, 1, 2], walkers=5000)
-    broken = os.environ | {"DASK_DISTRIBUTED__WORKER__PRELOAD": repr([str(tmp_path / "sabotage.py")])}
-    said = memwalk(
-        "run", write(tmp_path / "s.yaml", config), "--cores", 1, ok=False, env=broken, cwd=tmp_path
-    )
-    assert "2 cells failed 3 times" in said
-    assert "q = 0.1, 0.3; gamma = 0.7; mu = 2.0; d = 1; tau = 1.0; seed = 0: " in said
-    assert cause in said
-    assert {cell.seed for _, cell in stored_cells(tmp_path / "results")} == {1, 2}
-    assert build(config).computed.all()
+@pytest.mark.parametrize("walkers", [20, 3000], ids=["whole", "in pieces"])
+@pytest.mark.parametrize(("failure", "cause"), [(lambda: 1 / 0, "ZeroDivision"), (os.abort, "worker died")])
+def test_a_cell_that_keeps_failing_is_named_and_the_rest_of_its_task_is_stored(
+    tmp_path, build, monkeypatch, walkers, failure, cause
+):
+    def sabotaged(batch, some, right=compute.run_batch):
+        if any((cell.q, cell.seed) == (0.3, 1) for cell in batch.cells):
+            faulthandler.disable()
+            failure()
+        return right(batch, some)
+
+    config = changed(SMALL, walkers=walkers)
+    with monkeypatch.context() as patch:
+        patch.setattr(compute, "run_batch", sabotaged)
+        patch.setattr(plan, "_SHORTEST_TASK", 0.005)
+        with pytest.raises(MemwalkError, match=f"1 cell failed 3 times.*\n.*{cause}") as error:
+            build(config)
+    assert "q = 0.3; gamma = 0.7; mu = 2.0; d = 1; tau = 1.0; seed = 1: " in str(error.value)
+    assert {(c.q, c.seed) for _, c in stored_cells(tmp_path / "results")} == {(0.1, 0), (0.3, 0), (0.1, 1)}
+    xr.testing.assert_identical(build(config), build(config, out=tmp_path / "calm"))
+    assert not pieces(tmp_path / "results")
 
 
 def test_a_local_worker_that_dask_has_given_up_on_is_replaced():

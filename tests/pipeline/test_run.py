@@ -36,7 +36,7 @@ def ran(tmp_path_factory):
 def test_a_run_says_how_far_it_is_what_it_found_and_where(ran):
     folder, said = ran
     assert "152 cells: 0 done, 152 missing" in said
-    assert "[100%] 152/152 cells" in said
+    assert "[100%] 152 cells" in said
     assert "\x1b" not in said
     verdicts, where = said.splitlines()[-2:]
     assert f"{int((open_sweep(folder / 'results' / NAME).verdict == 'agrees').sum())} agrees" in verdicts

@@ -2,8 +2,8 @@
 
 import pickle
 import time
-from collections import defaultdict, deque
-from collections.abc import Callable, Iterable
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -11,31 +11,34 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from memwalk.cluster.pool import Pool
-from memwalk.cluster.worker import Piece, run_task, store_pieces
+from memwalk.cluster.worker import run_task
 from memwalk.console import Progress
 from memwalk.errors import MemwalkError
 from memwalk.files import temporary_in, write_whole
-from memwalk.model.cells import describe, to_columns
+from memwalk.model.cells import Recipe, describe, to_columns
 from memwalk.model.parameters import Cell
+from memwalk.store.pieces import piece_name
 from memwalk.tasks.plan import Batch, Task
 from memwalk.units import count
 
 _TRIES = 3
 _TICK = 0.5  # seconds between looks at the pool
+_TOUCH = 3600  # seconds between signs that the beacon is in use
 
 
 @dataclass(frozen=True)
 class _Call:
     task: Task
-    joined: Piece | None = None  # the task's result, which only needs writing
     tries: int = 0
 
 
 class Driver:
-    """The pieces of a large batch are added up here, so that no result lives on a worker that may retire."""
+    """Workers store all that they compute, so the driver holds nothing that a kill could lose."""
 
-    def __init__(self, pool: Pool, store: Path, progress: Progress) -> None:
-        self.pool, self.store, self.progress = pool, store, progress
+    def __init__(
+        self, pool: Pool, store: Path, progress: Progress, work: Callable[..., None] = run_task
+    ) -> None:
+        self.pool, self.store, self.progress, self.work = pool, store, progress, work
         self.beacon = temporary_in(store)
         self.waiting: deque[_Call] = deque()
         # A task that kills its worker takes along those queued behind it, so each last try runs alone.
@@ -43,30 +46,45 @@ class Driver:
         self.running: dict[Any, _Call] = {}
         self.started: dict[Any, float] = {}
         self.finished: SimpleQueue[Any] = SimpleQueue()
-        self.pieces: dict[Batch, Piece] = defaultdict(Piece)
-        self.failed: dict[tuple[Cell, ...], str] = {}
+        self.pieces: dict[Batch, list[str]] = defaultdict(list)
+        self.walkers: Counter[Batch] = Counter()  # in those pieces
+        self.failed: dict[tuple[Recipe, Cell], str] = {}
 
-    def run(self, tasks: Iterable[Task], meanwhile: Callable[[], object] = tuple) -> None:
+    def run(self, tasks: Sequence[Task], meanwhile: Callable[[], object] = tuple) -> None:
         """`meanwhile` is called once, when the workers have their first tasks."""
         self.waiting.extend(map(_Call, tasks))
-        write_whole(self.beacon, b"")
+        self.progress.seconds += sum(task.seconds for task in tasks)
+        self.pieces.clear()
+        self.walkers.clear()
         try:
             self._loop(meanwhile)
         finally:
             self.beacon.unlink(missing_ok=True)
-        self.progress.show(0, "", last=True)
-        if self.failed:
-            lines = [f"  {describe(to_columns(cells))}: {error}" for cells, error in self.failed.items()]
-            lines[20:] = [f"  and {count(len(lines) - 20, 'more task')}"] if len(lines) > 20 else []
+
+    def without_failed(self, task: Task) -> Task | None:
+        return (
+            task.of([c for c in task.cells if (task.recipe, c) not in self.failed]) if self.failed else task
+        )
+
+    def raise_failures(self) -> None:
+        causes = defaultdict(list)
+        for (_, cell), cause in self.failed.items():
+            causes[cause].append(cell)
+        lines = [f"  {describe(to_columns(cells))}: {cause}" for cause, cells in causes.items()]
+        lines[20:] = [f"  and {count(len(lines) - 20, 'more cause')}"] if len(lines) > 20 else []
+        if lines:
             raise MemwalkError(
-                f"{count(sum(map(len, self.failed)), 'cell')} failed {_TRIES} times; all others are stored.\n"
+                f"{count(len(self.failed), 'cell')} failed {_TRIES} times; all others are stored.\n"
                 + "\n".join(lines)
                 + "\nThe same command tries them again; `memwalk aggregate` builds the dataset without them."
             )
 
     def _loop(self, meanwhile: Callable[[], object]) -> None:
-        workers, note, next_look = 0, "", 0.0
+        workers, note, next_look, next_touch = 0, "", 0.0, 0.0
         while left := len(self.waiting) + len(self.running) + len(self.alone):
+            if time.monotonic() >= next_touch:
+                write_whole(self.beacon, b"")
+                next_touch = time.monotonic() + _TOUCH
             if time.monotonic() >= next_look:
                 workers, note = self.pool.tend(left, self.progress.seconds_left)
                 self.progress.seconds_under_way = self._under_way(workers)
@@ -88,33 +106,41 @@ class Driver:
         """A guess at the work done on unfinished tasks, so that progress moves between them. The oldest are running."""
         now, oldest = time.monotonic(), islice(self.running, workers)
         self.started = {future: self.started.get(future, now) for future in oldest}
-        calls = ((self.running[future], now - start) for future, start in self.started.items())
-        return sum(min(elapsed, 0.9 * call.task.seconds) for call, elapsed in calls if not call.joined)
+        return sum(
+            min(now - t, 0.9 * self.running[future].task.seconds) for future, t in self.started.items()
+        )
 
     def _submit(self, call: _Call) -> None:
-        work = (store_pieces, (self.store, call.task, [call.joined])) if call.joined else None
-        payload = pickle.dumps(work or (run_task, (self.store, call.task)))
-        future = self.pool.submit(self.beacon, payload, urgent=bool(work))
-        self.running[future] = call
-        future.add_done_callback(self.finished.put)
+        if task := self.without_failed(call.task):
+            payload = pickle.dumps((self.work, (self.store, task)))
+            future = self.pool.submit(self.beacon, payload, urgent=not task.walkers)
+            self.running[future] = replace(call, task=task)
+            future.add_done_callback(self.finished.put)
 
     def _settle(self, future: Any, call: _Call) -> None:
         outcome, result = self.pool.collect(future)
+        task, cells, tries = call.task, call.task.cells, call.tries + 1
         if outcome == "stop":
             raise MemwalkError(result)
         if outcome == "done":
-            self._accept(call, result)
-        elif (tries := call.tries + 1) == _TRIES:
-            self.failed[tuple(call.task.cells)] = result
+            self._accept(task)
+        elif tries == 1:  # most likely its worker's fault
+            self.waiting.append(_Call(task, tries))
+        elif len(cells) > 1:  # halved, until the cell at fault is on its own
+            halves = (task.of(half) for half in (cells[: len(cells) // 2], cells[len(cells) // 2 :]))
+            self.waiting.extendleft(_Call(half, 1) for half in halves if half)
+        elif tries < _TRIES:
+            self.alone.append(_Call(task, tries))
         else:
-            (self.alone if tries == _TRIES - 1 else self.waiting).append(replace(call, tries=tries))
+            self.failed[task.recipe, cells[0]] = result
 
-    def _accept(self, call: _Call, result: bytes) -> None:
-        task = call.task
-        self.progress.advance(0 if task.is_piece else len(task.cells), 0 if call.joined else task.seconds)
-        if task.is_piece:
-            (batch,) = task.batches
-            self.pieces[batch] += pickle.loads(result)
-            if self.pieces[batch].walkers == task.recipe.walkers:
-                whole = Task(task.batches, range(task.recipe.walkers))
-                self.waiting.appendleft(_Call(whole, self.pieces.pop(batch)))
+    def _accept(self, task: Task) -> None:
+        self.progress.advance(task.seconds)
+        if not task.is_piece:
+            return
+        (batch,) = task.batches
+        self.pieces[batch].append(piece_name(task.recipe, batch.cells, task.walkers))
+        self.walkers[batch] += len(task.walkers)
+        if self.walkers[batch] == task.recipe.walkers - batch.stored:
+            whole = replace(batch, pieces=(*batch.pieces, *self.pieces.pop(batch)), gaps=())
+            self.waiting.appendleft(_Call(Task((whole,), range(0))))

@@ -5,7 +5,6 @@ import socket
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
@@ -13,23 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from memwalk import __version__
-from memwalk.store.format import part_name
-from memwalk.tasks.plan import Task
-from memwalk_kernels.tally import Tally, merge
+from memwalk.model.cells import from_columns
+from memwalk.store.format import DamagedPartError, part_name, read_part
+from memwalk.store.pieces import discard, piece_name, pieces_in, read_tallies, write_piece
+from memwalk.tasks.plan import Batch, Task
+from memwalk_kernels.tally import Tally
 
-
-@dataclass
-class Piece:
-    """The tallies of some of the walkers of one batch."""
-
-    tallies: dict[str, Tally] | None = None
-    walkers: int = 0
-    cpu_seconds: float = 0.0
-
-    def __add__(self, other: "Piece") -> "Piece":
-        assert other.tallies is not None
-        walkers, seconds = self.walkers + other.walkers, self.cpu_seconds + other.cpu_seconds
-        return Piece(merge(self.tallies, other.tallies), walkers, seconds)
+_TIMES = ("cpu_seconds", "estimated_seconds")
 
 
 @cache
@@ -39,47 +28,57 @@ def _versions() -> dict[str, str]:
 
 
 @contextmanager
-def _timed(piece: Piece) -> Iterator[None]:
-    """Charge the piece with this thread's time, without compilation, so that estimates can learn from it."""
+def _recorded(task: Task) -> Iterator[dict[str, Any]]:
+    """The provenance of the work in the block. Its time is this thread's without compilation, to teach estimates."""
+    from llvmlite.binding import get_host_cpu_name
     from numba.core.event import install_timer
 
+    provenance: dict[str, Any] = {"versions": _versions(), "host": socket.gethostname()}
     start, compiling = time.thread_time(), list[float]()
     with install_timer("numba:compiler_lock", compiling.append):
-        yield
-    piece.cpu_seconds = max(time.thread_time() - start - sum(compiling), 0.0)
+        yield provenance
+    provenance |= {
+        "cpu": f"{platform.machine()} {get_host_cpu_name()}",
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "cpu_seconds": max(time.thread_time() - start - sum(compiling), 0.0),
+        "estimated_seconds": task.seconds,
+    }
 
 
-def run_task(store: Path, task: Task) -> Piece | None:
-    """Compute the task and store its part; or, if it is only a piece of one, return that."""
+def run_task(store: Path, task: Task) -> None:
+    """Compute the task and store it, as a part or as a piece, unless another try or run has."""
     # Imported here: the driver, which also imports this module, has no use for numba.
-    from memwalk.tasks.compute import run_batch
+    from memwalk.store.parts import write_part
+    from memwalk.tasks.compute import run_batch, stack
 
-    if not task.is_piece and (store / part_name(task.recipe, task.cells)).exists():
-        return None  # an earlier try stored it and died before it could report
-    pieces = [Piece(walkers=len(task.walkers)) for _ in task.batches]
-    for piece, batch in zip(pieces, task.batches, strict=True):
-        with _timed(piece):
-            piece.tallies = run_batch(batch, task.walkers)
-    if task.is_piece:
-        return pieces[0]
-    store_pieces(store, task, pieces)
-    return None
+    recipe, cells = task.recipe, task.cells
+    piece = pieces_in(store) / piece_name(recipe, cells, task.walkers)
+    if not task.walkers:
+        _join(store, task.batches[0])
+    elif not (store / part_name(recipe, cells)).exists() and not piece.exists():
+        with _recorded(task) as provenance:
+            tallies = [run_batch(batch, task.walkers) for batch in task.batches]
+        if task.is_piece:
+            write_piece(store, recipe, cells, task.walkers, tallies[0], provenance)
+        else:
+            write_part(store, recipe, cells, stack(tallies, len(cells)), provenance)
 
 
-def store_pieces(store: Path, task: Task, pieces: list[Piece]) -> None:
-    """Write the part of a task from one complete piece for each of its batches."""
-    from llvmlite.binding import get_host_cpu_name
-
+def _join(store: Path, batch: Batch) -> None:
+    """Make a part of a batch's pieces. If one has gone or is damaged, the next survey finds what is left to do."""
     from memwalk.store.parts import write_part
     from memwalk.tasks.compute import stack
 
-    provenance: dict[str, Any] = {
-        "versions": _versions(),
-        "host": socket.gethostname(),
-        "cpu": f"{platform.machine()} {get_host_cpu_name()}",
-        "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        "cpu_seconds": sum(piece.cpu_seconds for piece in pieces),
-        "estimated_seconds": task.seconds,
-    }
-    sums = stack((piece.tallies or {} for piece in pieces), len(task.cells))
-    write_part(store, task.recipe, task.cells, sums, provenance)
+    total: dict[str, Tally] = {}
+    times, spent = dict.fromkeys(_TIMES, 0.0), []
+    for name in batch.pieces:
+        try:
+            piece = read_part(pieces_in(store) / name)
+        except (FileNotFoundError, DamagedPartError):
+            return
+        tallies = read_tallies(piece, batch.cells)
+        total = {name: total[name] + tallies[name] for name in total if name in tallies} if total else tallies
+        times = {key: times[key] + piece.provenance[key] * len(batch.cells) / len(piece) for key in _TIMES}
+        spent += [piece.path] * ({*from_columns(piece.columns)} <= {*batch.cells})
+    write_part(store, batch.recipe, batch.cells, stack([total], len(batch.cells)), piece.provenance | times)
+    discard(spent)

@@ -65,6 +65,12 @@ def run(state: State, client: Any = None, then: Callable[[State], Any] = id) -> 
         return then(state)
 
 
+def shard(state: State) -> None:
+    """Compute one share. It waits for nobody, and leaves the results to a plain run."""
+    simulate(state)
+    say("This shard is done. When all are, run the same command without --shard.")
+
+
 def aggregate(state: State) -> None:
     """Make the results from the cells so far. It waits for no simulation."""
     ((results, found),) = state.sweeps

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,6 +27,7 @@ class Request:
     cores: int
     paper: bool = False
     threads: int | None = None  # of a cluster that is there already
+    shard: tuple[int, int] | None = None  # I of N
 
     def __post_init__(self) -> None:
         if self.out.exists() and not self.out.is_dir():
@@ -56,6 +58,13 @@ def read_sweep(
 
 def paper_sweeps(out: Path, overrides: Sequence[str] = ()) -> list[Results]:
     return [read_sweep(path, out, None, overrides) for path in shipped.paper_configs()]
+
+
+def read_shard(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"\s*([0-9]{1,6})\s*/\s*([0-9]{1,6})\s*", text)
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise ConfigError(f"--shard {text}: write I/N, with I from 1 to N, as in 3/8")
+    return int(match[1]), int(match[2])
 
 
 def read_site(source: Config | None, address: str | None = None, memory: str | None = None) -> Site:

@@ -1,9 +1,12 @@
 """What is left to do for a request, and what it will cost. The store decides."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from memwalk.cluster.scripts import lifetime
 from memwalk.errors import MemwalkError
@@ -11,10 +14,19 @@ from memwalk.model.cells import Recipe
 from memwalk.model.parameters import Cell
 from memwalk.pipeline.request import Request
 from memwalk.pipeline.results import paper_made_from, paper_product
+from memwalk.store.pieces import Piece, begun_cells, find_pieces
 from memwalk.store.survey import Survey, survey
 from memwalk.tasks import cost
 from memwalk.tasks.plan import Batch, Task, check_memory, form_batches, form_tasks
+from memwalk.tasks.shards import Share, share_of, within
 from memwalk.units import count, format_bytes, format_seconds
+
+
+def _once_each(sweeps: Iterable[dict[Recipe, Iterator[Cell]]]) -> dict[Recipe, set[Cell]]:
+    merged: dict[Recipe, set[Cell]] = defaultdict(set)
+    for recipe, cells in (item for sweep in sweeps for item in sweep.items()):
+        merged[recipe].update(cells)
+    return merged
 
 
 class State:
@@ -22,15 +34,25 @@ class State:
         self.request = request
         self.surveys = survey(request.store, [results.sweep for results in request.sweeps], earlier)
         self.sweeps = list(zip(request.sweeps, self.surveys, strict=True))
-        self.damaged = self.surveys[0].damaged
+        self.pieces, damaged = find_pieces(request.store, {r for f in self.surveys for r in f.sweep.recipes})
+        self.damaged = self.surveys[0].damaged + damaged
 
     def refreshed(self) -> "State":
         """The state now. Only new parts are read, and the plan is kept if they change nothing."""
         now = State(self.request, self.surveys)
-        same = [found.digest for found in now.surveys] == [found.digest for found in self.surveys]
-        if same and "batches" in vars(self):
-            now.batches = self.batches
+        kept = ["_share", *["batches"] * (now.stored == self.stored)]
+        vars(now).update({name: vars(self)[name] for name in kept if name in vars(self)})
         return now
+
+    @property
+    def stored(self) -> tuple[list[str], list[Piece]]:
+        """Equal for two states if the same is left to do."""
+        return [found.digest for found in self.surveys], self.pieces
+
+    def spent_pieces(self) -> list[Path]:
+        """Those whose cells are all in parts."""
+        held = ((p.path, np.any([f.holds(p.recipe, p.cells) for f in self.surveys], 0)) for p in self.pieces)
+        return [path for path, each in held if each.all()]
 
     def fault(self) -> str | None:
         """The first reason why the results are not current."""
@@ -40,14 +62,17 @@ class State:
         return fault
 
     @cached_property
+    def _share(self) -> Share | None:
+        shard = self.request.shard
+        return share_of(_once_each(found.all_cells() for found in self.surveys), *shard) if shard else None
+
+    @cached_property
     def batches(self) -> list[Batch]:
-        """The missing cells, once each."""
-        missing: dict[Recipe, set[Cell]] = defaultdict(set)
-        for found in self.surveys:
-            for recipe, cells in found.missing_cells().items():
-                missing[recipe].update(cells)
-        memory = self.request.site.memory_per_worker(self.request.cores)
-        return [batch for recipe, cells in missing.items() for batch in form_batches(recipe, cells, memory)]
+        """The missing cells; for a shard, its share of them."""
+        memory, begun = self.request.site.memory_per_worker(self.request.cores), begun_cells(self.pieces)
+        missing = _once_each(found.missing_cells() for found in self.surveys)
+        batches = [b for r, cells in missing.items() for b in form_batches(r, cells, memory, begun.get(r))]
+        return batches if self._share is None else within(batches, self._share)
 
     def check(self) -> None:
         """Refuse what no worker could finish."""
@@ -63,9 +88,8 @@ class State:
     def tasks(self) -> list[Task]:
         site = self.request.site
         longest = lifetime(site) / 8 if site.is_batch else float("inf")
-        return list(
-            form_tasks(self.batches, self.request.threads or site.workers(self.request.cores), longest)
-        )
+        workers = self.request.cores if self.request.shard else site.workers(self.request.cores)
+        return list(form_tasks(self.batches, self.request.threads or workers, longest=longest))
 
     def _slowness(self) -> float:
         """How the time that the stored parts took compares with the cost model's."""
@@ -80,8 +104,10 @@ class State:
             "total": sum(found.sweep.n_cells for found in self.surveys),
             "done": sum(found.done for found in self.surveys),
             "missing": sum(found.missing for found in self.surveys),
+            "pieces": len({name for batch in self.batches for name in batch.pieces}),
+            "walkers_in_pieces": sum(batch.stored * len(batch.cells) for batch in self.batches),
             "damaged_parts": [str(damage.path) for damage in self.damaged],
-            "cpu_hours": sum(batch.seconds for batch in self.batches) * self._slowness() / 3600,
+            "cpu_hours": sum(batch.seconds_left for batch in self.batches) * self._slowness() / 3600,
             "memory_bytes": max((batch.memory for batch in self.batches), default=0),
             "disk_bytes": disk,
         }
@@ -89,10 +115,16 @@ class State:
     def describe(self) -> str:
         status = self.status()
         text = f"{count(status['total'], 'cell')}: {status['done']:,} done, {status['missing']:,} missing."
-        if status["missing"]:
-            hours = status["cpu_hours"]
+        if begun := [batch for batch in self.batches if batch.pieces]:
+            share = status["walkers_in_pieces"] / sum(len(b.cells) * b.recipe.walkers for b in begun)
+            cells = count(len({cell for batch in begun for cell in batch.cells}), "missing cell")
             text += (
-                f" Left: about {format_seconds(hours * 3600)} on one core ({hours:.2g} CPU hours), "
+                f" {share:.0%} of the walkers of {cells} are stored, in {count(status['pieces'], 'piece')}."
+            )
+        if status["missing"]:
+            whose = " for shard {}/{}".format(*self.request.shard) if self.request.shard else ""
+            text += (
+                f" Left{whose}: about {format_seconds(status['cpu_hours'] * 3600)} on one core, "
                 f"{format_bytes(status['memory_bytes'])} of memory a worker, "
                 f"{format_bytes(status['disk_bytes'])} of disk."
             )

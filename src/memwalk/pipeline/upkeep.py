@@ -9,6 +9,7 @@ from memwalk.errors import MemwalkError
 from memwalk.model.cells import Recipe, describe
 from memwalk.pipeline.results import sweeps_in, verify_results
 from memwalk.store import upkeep
+from memwalk.store.pieces import find_pieces
 from memwalk.store.survey import Places
 from memwalk.units import count, format_bytes
 
@@ -24,7 +25,8 @@ def contents(out: Path) -> dict[str, Any]:
                 if Recipe.from_json(entry["recipe"]) in (r, *r.companions)
             }
         )
-    return {"recipes": entries, "damaged_parts": [str(damage.path) for damage in damaged]}
+    pieces = len(find_pieces(upkeep.existing_store(out))[0])
+    return {"recipes": entries, "pieces": pieces, "damaged_parts": [str(damage.path) for damage in damaged]}
 
 
 def describe_contents(found: dict[str, Any]) -> str:
@@ -33,6 +35,7 @@ def describe_contents(found: dict[str, Any]) -> str:
         lines += [f"{Recipe.from_json(entry['recipe'])}", f"  {describe(entry['values'], most=8)}"]
         size = f"{count(entry['cells'], 'cell')} in {count(entry['parts'], 'part')}, {format_bytes(entry['bytes'])}"
         lines.append(f"  {size}; results: {', '.join(entry['results']) or 'none'}")
+    lines += [f"{count(found['pieces'], 'piece')} of unfinished cells"] * bool(found["pieces"])
     lines += [f"Warning: {path} is damaged." for path in found["damaged_parts"]]
     return "\n".join(lines) or "The store is empty."
 

@@ -8,7 +8,7 @@ import io
 import json
 import re
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from memwalk.errors import MemwalkError
+from memwalk.files import write_whole
 from memwalk.model.cells import Recipe, digest, to_columns
 from memwalk.model.parameters import AXES, Cell
 
@@ -46,6 +47,7 @@ class Part:
     recipe: Recipe
     columns: dict[str, list[Any]]  # the values of its cells, by axis
     provenance: dict[str, Any]
+    walkers: range  # all of them, but in a piece
 
     def __len__(self) -> int:
         return len(self.columns["seed"])
@@ -82,6 +84,18 @@ def checksum_of(content: bytes) -> str:
     return content[-CHECKSUM_BYTES:].decode(errors="replace")
 
 
+def write_sealed(path: Path, entries: Mapping[str, bytes]) -> None:
+    """Write a zip file that ends in its checksum."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for key, entry in sorted(entries.items()):
+            deflated = key.endswith((".json", ".npy"))  # Zarr has compressed the rest
+            archive.writestr(key, entry, zipfile.ZIP_DEFLATED if deflated else None, compresslevel=1)
+        archive.comment = bytes(CHECKSUM_BYTES)
+    content = packed.getvalue()[:-CHECKSUM_BYTES]
+    write_whole(path, content + hashlib.sha256(content).hexdigest().encode())
+
+
 def read_checked(path: Path) -> bytes:
     """The only way to the bytes of a part."""
     try:
@@ -99,4 +113,6 @@ def read_part(path: Path) -> Part:
     check_format(header["format"], path)
     if unknown := {*header["cells"], *header["recipe"]} - {*AXES, *(field.name for field in fields(Recipe))}:
         raise MemwalkError(f"{path} has the unknown parameter {min(unknown)}. {_NEWER}")
-    return Part(path, content, Recipe.from_json(header["recipe"]), header["cells"], header["provenance"])
+    recipe = Recipe.from_json(header["recipe"])
+    walkers = range(*header.get("walkers", [recipe.walkers]))
+    return Part(path, content, recipe, header["cells"], header["provenance"], walkers)

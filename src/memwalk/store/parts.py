@@ -1,6 +1,5 @@
 """The inside of a part: one chunked Zarr array for each recorder."""
 
-import hashlib
 import io
 import zipfile
 from collections.abc import Mapping, Sequence
@@ -14,10 +13,9 @@ from zarr.buffer.cpu import Buffer
 from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.storage import MemoryStore
 
-from memwalk.files import write_whole
 from memwalk.model.cells import Recipe
 from memwalk.model.parameters import Cell
-from memwalk.store.format import CHECKSUM_BYTES, Sums, header_attributes, part_name
+from memwalk.store.format import Sums, header_attributes, part_name, write_sealed
 
 _CHUNK_BYTES = 1 << 20
 
@@ -37,14 +35,8 @@ def write_part(
             dimension_names=("cell", "power", f"{name}_entry"),
             config={"write_empty_chunks": True},
         )
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w") as archive:
-        for key, entry in sorted(entries.items()):
-            archive.writestr(key, entry.to_bytes(), zipfile.ZIP_DEFLATED if key.endswith(".json") else None)
-        archive.comment = bytes(CHECKSUM_BYTES)
-    content = packed.getvalue()[:-CHECKSUM_BYTES]
     path = store / part_name(recipe, cells)
-    write_whole(path, content + hashlib.sha256(content).hexdigest().encode())
+    write_sealed(path, {key: entry.to_bytes() for key, entry in entries.items()})
     return path
 
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from memwalk.config import Sweep
 from memwalk.files import write_whole
-from memwalk.model.cells import Recipe, digest
+from memwalk.model.cells import Recipe, digest, to_columns
 from memwalk.model.parameters import DEFAULTS, Cell
 from memwalk.store.format import (
     FORMAT_VERSION,
@@ -123,6 +123,16 @@ class Survey:
 
     def missing_cells(self) -> dict[Recipe, Iterator[Cell]]:
         return {r: self.places.cells(part < 0) for r, part in zip(self.sweep.recipes, self.part, strict=True)}
+
+    def all_cells(self) -> dict[Recipe, Iterator[Cell]]:
+        return {recipe: self.places.cells(np.ones(self.places.shape, bool)) for recipe in self.sweep.recipes}
+
+    def holds(self, recipe: Recipe, cells: Sequence[Cell]) -> NDArray[np.bool_]:
+        """Which of these cells are in the sweep, and in a part."""
+        if recipe not in self.sweep.recipes:
+            return np.zeros(len(cells), bool)
+        places = self.places.find(to_columns(cells))
+        return (places >= 0) & (self.part[self.sweep.recipes.index(recipe)].flat[places] >= 0)
 
     @property
     def digest(self) -> str:

@@ -15,6 +15,7 @@ from memwalk.files import TEMPORARY, locked, writing_to
 from memwalk.model.cells import Recipe, describe, from_columns, to_columns
 from memwalk.model.parameters import Cell
 from memwalk.store.format import DamagedPartError, Part, store_in
+from memwalk.store.pieces import discard, find_pieces
 from memwalk.store.survey import Places, list_parts, read_all
 from memwalk.units import count
 
@@ -62,7 +63,7 @@ def inventory(store: Path) -> tuple[list[dict[str, Any]], list[DamagedPartError]
         | {"values": {name: sorted(set(values)) for name, values in to_columns(held).items()}}
         for recipe, held in sorted(cells.items(), key=lambda item: (item[0].t_max, item[0].walkers))
     ]
-    return entries, damaged
+    return entries, damaged + find_pieces(store)[1]
 
 
 def _keep_only(part: Part, rows: NDArray[np.intp]) -> None:
@@ -83,19 +84,24 @@ def _keep_only(part: Part, rows: NDArray[np.intp]) -> None:
             part.path.unlink()
 
 
+def _used(grids: list[tuple[Recipe, Places]], recipe: Recipe, columns: dict[str, Any]) -> NDArray[np.bool_]:
+    used = np.zeros(len(columns["seed"]), bool)
+    for places in (places for wanted, places in grids if wanted == recipe):
+        used |= places.find(columns) >= 0
+    return used
+
+
 def prune(
     store: Path, wanted: Iterable[tuple[Recipe, Places]], say: Callable[[str], None], *, delete: bool
 ) -> None:
     """List or remove the cells that are in none of the wanted grids."""
-    total = 0
+    total = pieces = 0
     with locked(store, say) if delete else nullcontext():
         grids = list(wanted)  # only now: a run that held the store may have left new results
         for part in read_all(list_parts(store)):
             if isinstance(part, DamagedPartError):
                 continue
-            used = np.zeros(len(part), bool)
-            for places in (places for recipe, places in grids if recipe == part.recipe):
-                used |= places.find(part.columns) >= 0
+            used = _used(grids, part.recipe, part.columns)
             if unused := [
                 cell for cell, kept in zip(from_columns(part.columns), used, strict=True) if not kept
             ]:
@@ -103,5 +109,11 @@ def prune(
                 total += len(unused)
                 if delete:
                     _keep_only(part, np.flatnonzero(used))
-    advice = " Add --delete to remove them." if total and not delete else ""
-    say(f"{count(total, 'cell')} {'removed' if delete else 'unused'}.{advice}")
+        for piece in find_pieces(store)[0]:
+            if not _used(grids, piece.recipe, to_columns(piece.cells)).any():
+                say(f"a piece of {piece.recipe}: {describe(to_columns(piece.cells))}")
+                pieces += 1
+                discard([piece.path] * delete)
+    also = f" and {count(pieces, 'piece')}" * bool(pieces)
+    advice = " Add --delete to remove them." if total + pieces and not delete else ""
+    say(f"{count(total, 'cell')}{also} {'removed' if delete else 'unused'}.{advice}")

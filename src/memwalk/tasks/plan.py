@@ -2,8 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cache
 from operator import attrgetter
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 from memwalk.errors import MemwalkError
 from memwalk.model.cells import Recipe, describe, to_columns
 from memwalk.model.parameters import AXES, Cell
+from memwalk.store.pieces import Begun
 from memwalk.tasks import cost
 from memwalk.units import format_bytes
 from memwalk_kernels import layout
@@ -33,9 +34,17 @@ class Batch:
     recipe: Recipe
     cells: tuple[Cell, ...]
     coordinate_bytes: int
+    gaps: tuple[range, ...]  # the walkers to compute
+    pieces: tuple[str, ...] = ()  # the names of those that are stored
+    stored: int = 0  # how many walkers they hold
+
+    @property
+    def seconds_left(self) -> float:
+        return self.seconds * sum(map(len, self.gaps)) / self.recipe.walkers
 
     @property
     def seconds(self) -> float:
+        """For all its walkers."""
         first = self.cells[0]
         return cost.seconds(self.recipe, len(self.cells), first.mu, first.d, self.coordinate_bytes)
 
@@ -46,7 +55,7 @@ class Batch:
 
 @dataclass(frozen=True, slots=True)
 class Task:
-    """Some walkers of some batches. With all the walkers it writes a part; with fewer it is a piece of one."""
+    """Some walkers of some batches. With all it writes a part, and with fewer a piece. With none it joins pieces."""
 
     batches: tuple[Batch, ...]
     walkers: range
@@ -61,29 +70,38 @@ class Task:
 
     @property
     def is_piece(self) -> bool:
-        return len(self.walkers) < self.recipe.walkers
+        return 0 < len(self.walkers) < self.recipe.walkers
 
     @property
     def seconds(self) -> float:
         return sum(batch.seconds for batch in self.batches) * len(self.walkers) / self.recipe.walkers
 
+    def of(self, cells: Iterable[Cell]) -> "Task | None":
+        """The same for some of its cells."""
+        kept = set(cells).__contains__
+        batches = (replace(batch, cells=tuple(filter(kept, batch.cells))) for batch in self.batches)
+        return Task(some, self.walkers) if (some := tuple(b for b in batches if b.cells)) else None
 
-def form_batches(recipe: Recipe, cells: Iterable[Cell], memory: int) -> list[Batch]:
+
+def form_batches(
+    recipe: Recipe, cells: Iterable[Cell], memory: int, begun: Mapping[Cell, Begun] | None = None
+) -> list[Batch]:
     """Batches that each fit in a worker with `memory` bytes, or else have a single cell."""
     reach = max(map(abs, recipe.x0), default=0)
     width = cache(lambda q, mu: layout.coordinate_bytes(q, mu, recipe.t_max, reach, recipe.history))
-    groups: dict[tuple[Any, int], list[Cell]] = defaultdict(list)
-    stream = attrgetter(*_APART)
+    groups: dict[tuple[Any, int, Begun], list[Cell]] = defaultdict(list)
+    stream, how_far, fresh = attrgetter(*_APART), (begun or {}).get, Begun((), (range(recipe.walkers),))
     for cell in cells:
-        groups[stream(cell), width(cell.q, cell.mu)].append(cell)
+        groups[stream(cell), width(cell.q, cell.mu), how_far(cell, fresh)].append(cell)
 
     batches = []
-    for (_, size), group in sorted(groups.items()):
+    for (_, size, (pieces, gaps)), group in sorted(groups.items()):
         lanes = layout.most_lanes(group[0].d, size, recipe.t_max, memory - cost.PROCESS_BYTES, recipe.history)
         if recipe.streams == "independent":
             lanes = 1
         group.sort(key=attrgetter(*_TOGETHER))
-        batches += [Batch(recipe, tuple(group[i : i + lanes]), size) for i in range(0, len(group), lanes)]
+        rest = size, gaps, pieces, recipe.walkers - sum(map(len, gaps))
+        batches += [Batch(recipe, tuple(group[i : i + lanes]), *rest) for i in range(0, len(group), lanes)]
     return batches
 
 
@@ -97,10 +115,12 @@ def check_memory(batches: list[Batch], memory: int) -> None:
         )
 
 
-def form_tasks(batches: list[Batch], workers: int, longest: float = math.inf) -> Iterator[Task]:
+def form_tasks(
+    batches: list[Batch], workers: int, *, longest: float = math.inf, shortest: float = math.inf
+) -> Iterator[Task]:
     """Tasks in the order to run them. They shrink as the work left does, so the workers finish together."""
-    left = sum(batch.seconds for batch in batches)
-    shortest = max(_SHORTEST_TASK, workers / _MOST_TASKS_A_SECOND)
+    left = sum(batch.seconds_left for batch in batches)
+    shortest = min(max(_SHORTEST_TASK, workers / _MOST_TASKS_A_SECOND), shortest)
 
     def target() -> float:
         return min(max(min(left / (3 * workers), _LONG_TASK), shortest), longest)
@@ -108,22 +128,24 @@ def form_tasks(batches: list[Batch], workers: int, longest: float = math.inf) ->
     i = 0
     while i < len(batches):
         first = batches[i]
-        walkers = first.recipe.walkers
-        if first.seconds > 1.5 * target():
-            each, start = first.seconds / walkers, 0
-            while start < walkers:
-                pieces = math.ceil((walkers - start) * each / target())
-                stop = start + math.ceil((walkers - start) / pieces)
-                yield Task((first,), range(start, stop))
-                left, start = left - (stop - start) * each, stop
+        everyone = range(first.recipe.walkers)
+        if first.seconds > 1.5 * target() or first.gaps != (everyone,):
+            each = first.seconds / len(everyone)
+            for gap in first.gaps:
+                while gap:
+                    some = math.ceil(len(gap) / math.ceil(len(gap) * each / target()))
+                    yield Task((first,), gap[:some])
+                    left, gap = left - some * each, gap[some:]
+            if not first.gaps:
+                yield Task((first,), range(0))
             i += 1
             continue
         room = MOST_ENTRIES // cost.tally_entries(first.recipe) - len(first.cells)
         seconds, end = first.seconds, i + 1
-        while end < len(batches) and batches[end].recipe == first.recipe:
+        while end < len(batches) and (batches[end].recipe, batches[end].gaps) == (first.recipe, first.gaps):
             room -= len(batches[end].cells)
             if room < 0 or seconds + batches[end].seconds > target():
                 break
             seconds, end = seconds + batches[end].seconds, end + 1
-        yield Task(tuple(batches[i:end]), range(walkers))
+        yield Task(tuple(batches[i:end]), everyone)
         left, i = left - seconds, end
