@@ -7,17 +7,18 @@ import hashlib
 import json
 import struct
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
+from itertools import repeat
 from typing import TYPE_CHECKING, Any
 
-from memwalk.model.parameters import AXES, DEFAULTS, Cell, Lengths
+from memwalk.model.parameters import AXES, DEFAULTS, FIRST_AXES, Cell, Lengths
 from memwalk.units import format_whole
 
 if TYPE_CHECKING:
     from memwalk_kernels.schedule import Schedule
 
-_FIRST_AXES = ("q", "gamma", "mu", "d", "tau", "seed")  # those of format 1, which are always written out
+Site = tuple[int, ...]  # without trailing zeros
 
 
 def digest(value: Any) -> str:
@@ -26,13 +27,20 @@ def digest(value: Any) -> str:
 
 
 def to_columns(cells: Iterable[Cell]) -> dict[str, list[Any]]:
-    columns = zip(AXES, map(list, zip(*cells, strict=True)), strict=True)
-    return {name: values for name, values in columns if name in _FIRST_AXES or {*values} != {DEFAULTS[name]}}
+    *axes, own = map(list, zip(*cells, strict=True))
+    columns = dict(zip(AXES, axes, strict=True))
+    used = {
+        name: values
+        for name, values in columns.items()
+        if name in FIRST_AXES or {*values} != {DEFAULTS[name]}
+    }
+    return used | {name: [pairs[i][1] for pairs in own] for i, (name, _) in enumerate(own[0])}
 
 
-def from_columns(columns: Mapping[str, Sequence[Any]]) -> list[Cell]:
-    whole = (columns.get(name) or [DEFAULTS[name]] * len(columns["seed"]) for name in AXES)
-    return list(map(Cell._make, zip(*whole, strict=True)))
+def from_columns(columns: Mapping[str, Iterable[Any]]) -> list[Cell]:
+    axes = (columns[name] if name in columns else repeat(DEFAULTS[name]) for name in AXES)
+    pairs = [zip(repeat(name), columns[name]) for name in sorted(columns.keys() - AXES.keys())]
+    return list(map(Cell._make, zip(*axes, zip(*pairs, strict=True) if pairs else repeat(()), strict=False)))
 
 
 def describe(columns: Mapping[str, Iterable[Any]], most: int = 40) -> str:
@@ -47,23 +55,29 @@ def describe(columns: Mapping[str, Iterable[Any]], most: int = 40) -> str:
     return "; ".join(f"{name} = {listed(sorted(set(values)))}" for name, values in columns.items())
 
 
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+
+
 @dataclass(frozen=True, kw_only=True)
 class Recipe(Lengths):
     """All that decides a cell's bits besides its own values. The cells of a sweep share one."""
 
-    x0: tuple[int, ...]  # without trailing zeros
+    x0: Site
     streams: str
     map_times: tuple[int, ...]
     map_radius: int
-    kernel_version: int
+    kernel_version: int | str  # text for kernels that were edited and behave differently
+    traps: tuple[tuple[Site, float], ...] = ()  # besides the origin's: where, and γ
+    model: str | None = None  # the digest of the code of a user's rule
+    source: str = field(default="", compare=False, repr=False)  # that code, which only its sweep has
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Recipe":
-        values: dict[str, Any] = {key: tuple(v) if isinstance(v, list) else v for key, v in data.items()}
-        return cls(**values)
+        return cls(**{key: _frozen(value) for key, value in data.items()})
 
     def to_json(self) -> dict[str, Any]:
-        defaults = {field.name: field.default for field in fields(self)}
+        defaults = {key.name: key.default for key in fields(self)} | {"source": self.source}
         return {name: value for name, value in asdict(self).items() if value != defaults[name]}
 
     def __str__(self) -> str:
@@ -93,6 +107,6 @@ class Recipe(Lengths):
         if self.streams == "common":
             return cell.seed, 0
         values = {name: value for name, (value,) in to_columns([cell]).items()}
-        packed = struct.pack("<dddqdq", *map(values.pop, _FIRST_AXES))
+        packed = struct.pack("<dddqdq", *map(values.pop, FIRST_AXES))
         packed += "".join(f"{name}={value!r};" for name, value in sorted(values.items())).encode()
         return cell.seed, int.from_bytes(hashlib.sha256(packed).digest()[:8], "little") | 1
