@@ -2,10 +2,12 @@
 
 from memwalk.config.load import load_model, load_sweep, sweep_from_mapping
 from memwalk.config.model import Grid, Record, Sweep, Tolerance
+from memwalk.config.rule import DATASET_NAMES
 from memwalk.config.template import TEMPLATE
 from memwalk.config.text import read_text
 
 __all__ = [
+    "DATASET_NAMES",
     "TEMPLATE",
     "Grid",
     "Record",

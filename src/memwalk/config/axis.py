@@ -1,20 +1,23 @@
-"""The values of one axis: a number, a list or a range."""
+"""The values of one axis: a number, a range, or a list of both."""
 
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from memwalk.config.keys import fold, unknown
+from memwalk.config.arrays import builtin
+from memwalk.config.keys import respell
 from memwalk.config.limits import MAX_AXIS
 from memwalk.config.number import DIGITS, Number, tidy
 from memwalk.config.tree import Refusal, brief
 
 RANGE_KEYS = ("start", "stop", "num", "step", "log")
+COUNT = Number(1, MAX_AXIS, whole=True)
 
 
 class TypedList(list[Any]):
@@ -34,6 +37,9 @@ class Range:
     log: bool
     whole: bool
 
+    def __len__(self) -> int:
+        return self.num
+
     def __iter__(self) -> Iterator[float]:
         gaps = max(self.num - 1, 1)
         if self.log:
@@ -48,14 +54,7 @@ class Range:
 
 
 def read_range(typed: Mapping[str, Any], number: Number) -> Range:
-    given: dict[str, Any] = {}
-    for key, value in typed.items():
-        name = fold(str(key))
-        if name not in RANGE_KEYS:
-            raise Refusal(unknown(str(key), RANGE_KEYS), key)
-        if name in given:
-            raise Refusal(f"repeats the key {name}", key)
-        given[name] = value
+    given = respell(typed, RANGE_KEYS)
     if number.whole and "num" not in given:
         given.setdefault("step", 1)
     if not {"start", "stop"} <= given.keys() or ("num" in given) == ("step" in given):
@@ -71,14 +70,14 @@ def read_range(typed: Mapping[str, Any], number: Number) -> Range:
         raise Refusal(f"a log range is exact only up to 1e{DIGITS}")
 
     if "num" in given:
-        num = Number(1, MAX_AXIS, whole=True).read(given["num"], "num")
+        num = COUNT.read(given["num"], "num")
         if num == 1 and start != stop:
             raise Refusal("1 value cannot include both start and stop", "num")
         if number.whole and not log and num > 1 and (stop - start) % (num - 1):
             raise Refusal(f"{num} values from {start} to {stop} are not all whole numbers", "num")
         return Range(start, stop, num, log, number.whole)
 
-    step = Fraction(str(Number(-number.high, number.high, number.whole).read(given["step"], "step")))
+    step = Fraction(str(number.steps.read(given["step"], "step")))
     if step == 0 or (stop - start) / step < 0:
         raise Refusal(f"{brief(given['step'])} never leads from start to stop", "step")
     steps = (stop - start) / step
@@ -92,33 +91,56 @@ def read_range(typed: Mapping[str, Any], number: Number) -> Range:
 
 def read_list(value: Any, number: Number) -> list[Any]:
     """A list of numbers in the order typed, where a lone number is a list of one."""
-    if isinstance(value, range):
-        _check_length(_length(value))
-    elif not isinstance(value, list | tuple):
+    if not isinstance(value := builtin(value), list | range):
         return [number.read(value)]
-    if isinstance(value, TypedList):
-        _check_commas(value, number)
+    _check_length(_length(value) if isinstance(value, range) else len(value))
+    _check_commas(value, number)
     return [number.read(item, i) for i, item in enumerate(value)]
 
 
 def read_axis(value: Any, number: Number, *, may_be_empty: bool = False) -> tuple[Any, ...]:
     """Sorted values without repeats."""
-    values = set(read_range(value, number) if isinstance(value, Mapping) else read_list(value, number))
+    if isinstance(value := builtin(value), list):
+        _check_commas(value, number)
+        pieces, length = [], 0
+        for i, item in enumerate(value):
+            try:
+                pieces.append(_read_piece(item, number))
+            except Refusal as error:
+                raise Refusal(str(error), i, *error.below) from None
+            length += len(pieces[-1])
+            _check_length(length)
+    else:
+        pieces = [_read_piece(value, number)]
+    values = set().union(*pieces)
     if not values and not may_be_empty:
         raise Refusal(f"is empty; give at least one value (allowed: {number.allowed})")
-    _check_length(len(values))
     return tuple(sorted(values))
 
 
+def _read_piece(value: Any, number: Number) -> Range | list[Any]:
+    """A number, a range or an array. A plain list in a list is a slip, or the row of a table."""
+    if isinstance(value, Mapping):
+        return read_range(value, number)
+    return [number.read(value)] if isinstance(value, list | tuple) else read_list(value, number)
+
+
+def read_number_or_axis(value: Any, number: Number) -> Any:
+    is_axis = isinstance(value := builtin(value), list | range | Mapping)
+    return read_axis(value, number) if is_axis else number.read(value)
+
+
 def unbuilt_length(value: Any, number: Number) -> int:
-    """The length of a valid range, without building it; 1 for anything else."""
-    try:
-        if isinstance(value, Mapping):
-            span = read_range(value, number)
-            return 1 if span.start == span.stop else span.num
-    except Refusal:
-        return 1
-    return _length(value) if isinstance(value, range) else 1
+    """The length of the longest valid range in an axis, without building it; 1 if there is none."""
+    lengths = [1]
+    for piece in value if isinstance(value, list) else [value]:
+        if isinstance(piece, range):
+            lengths.append(_length(piece))
+        elif isinstance(piece, Mapping):
+            with suppress(Refusal):
+                span = read_range(piece, number)
+                lengths.append(1 if span.start == span.stop else span.num)
+    return max(lengths)
 
 
 def _length(values: range) -> int:
@@ -131,9 +153,9 @@ def _check_length(length: int) -> None:
         raise Refusal(f"{brief(length)} values are more than the limit of {MAX_AXIS} on one axis")
 
 
-def _check_commas(items: TypedList, number: Number) -> None:
+def _check_commas(items: Any, number: Number) -> None:
     """Refuse [0,1, 0,2], [0,5] and [1,000], but not [0,1] or the seeds [0,1,2, 10,11]."""
-    for i in items.glued:
+    for i in getattr(items, "glued", ()):
         left, right = items[i - 1], items[i]
         pair = brief(f"{left},{right}")
         padded = re.match("0[0-9]", right) and not re.match("0[0-9]", left)

@@ -2,9 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from difflib import get_close_matches
+from typing import Any
 
+from memwalk.config.tree import Refusal
 from memwalk.model.parameters import SYMBOLS
 
 _SYNONYMS = {symbol.casefold(): name.replace("_", "") for name, symbol in SYMBOLS.items()} | {"seeds": "seed"}
@@ -14,6 +16,19 @@ def fold(key: str) -> str:
     """The form in which spellings of one key are equal: `T-max` and `t_max`, `µ` and `mu`."""
     folded = re.sub(r"[-_\s]", "", unicodedata.normalize("NFKC", key).casefold())
     return _SYNONYMS.get(folded, folded)
+
+
+def respell(typed: Mapping[Any, Any], known: Collection[str]) -> dict[str, Any]:
+    """A small mapping, such as a range, with its keys in their plain spellings."""
+    given: dict[str, Any] = {}
+    for key, value in typed.items():
+        name = fold(str(key))
+        if name not in known:
+            raise Refusal(unknown(str(key), known), key)
+        if name in given:
+            raise Refusal(f"repeats the key {name}", key)
+        given[name] = value
+    return given
 
 
 def unknown(key: str, known: Collection[str], elsewhere: Collection[str] = ()) -> str:

@@ -6,3 +6,4 @@ MAX_NODES = 100_000  # keys and values in a file, with its aliases expanded
 MAX_AXIS = 1_000_000
 MAX_CELLS = 10_000_000
 MAX_MAPS = 16
+MAX_TRAPS = 64  # with the one at the origin

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from memwalk.config.axis import RANGE_KEYS
@@ -13,18 +14,18 @@ from memwalk.config.tree import Key, Node, brief, refuse
 from memwalk.config.yaml_tree import parse_yaml
 from memwalk.model.parameters import AXES, DEFAULTS
 
-_MOVES: dict[Key, Key] = {("grid", axis): (axis,) for axis in DEFAULTS}
+_MOVES: dict[Key, Key] = {("grid", axis): (axis,) for axis in (*DEFAULTS, "n_seeds", "x0")}
 _MOVES |= {(axis,): ("grid", axis) for axis in AXES if axis not in DEFAULTS}
 
 
 def load_sweep(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Sweep:
     """The sweep in a YAML or JSON file, after overrides such as `q=[0.1,0.2]` or `tolerance.sigmas=4`."""
-    return _sweep(_parse_file(path), str(path), overrides)
+    return _sweep(_parse_file(path), str(path), overrides, Path(path).parent)
 
 
 def sweep_from_mapping(data: Mapping[str, Any], origin: str, overrides: Sequence[str] = ()) -> Sweep:
     """The sweep in Python data, by the rules for a file. `origin` names the data in messages."""
-    return _sweep(parse_python(data, origin), origin, overrides)
+    return _sweep(parse_python(data, origin), origin, overrides, Path())
 
 
 def load_model(model: type[M], source: str | os.PathLike[str] | Mapping[str, Any]) -> M:
@@ -36,11 +37,17 @@ def load_model(model: type[M], source: str | os.PathLike[str] | Mapping[str, Any
     return settings.validate()
 
 
-def _sweep(root: Node, origin: str, overrides: Sequence[str]) -> Sweep:
+def _sweep(root: Node, origin: str, overrides: Sequence[str], folder: Path) -> Sweep:
     settings = Settings(Sweep, origin, _MOVES)
     settings.update(root)
+    if isinstance(file := settings.data.get("model"), str) and file.lower().endswith(".py"):
+        settings.data["model"] = folder / os.path.expanduser(file)
     for override in overrides:
-        settings.update(_parse_override(override))
+        given = settings.update(_parse_override(override))
+        if ("grid", "seed") in given and ("n_seeds",) not in given:
+            settings.data.pop("n_seeds", None)
+        if ("n_seeds",) in given and ("grid", "seed") not in given:
+            settings.data.get("grid", {}).pop("seed", None)
     return settings.validate()
 
 
@@ -57,7 +64,7 @@ def _parse_override(override: str) -> Node:
     names = dotted.strip().split(".")
     if not equals or not all(names):
         raise refuse(where, (), "expected KEY=VALUE, such as t_max=1e4 or q=[0.1,0.2]")
-    if len(names) > 1 and names[-1] in RANGE_KEYS:
+    if len(names) > 1 and names[-1] in RANGE_KEYS and names[-2] != "parameters":
         raise refuse(where, (), f"set the whole range, as in {names[-2]}='{{start: A, stop: B, num: N}}'")
     node = parse_yaml(text.strip(), lambda line: where)
     for name in reversed(names):

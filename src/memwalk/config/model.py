@@ -1,15 +1,12 @@
 """The sweep. This one model gives the validation, the JSON schema and the table of keys."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from functools import partial
-from types import GenericAlias
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     ValidationInfo,
     WithJsonSchema,
@@ -19,133 +16,92 @@ from pydantic import (
 )
 
 import memwalk_kernels
-from memwalk.config.axis import read_axis, read_list, unbuilt_length
-from memwalk.config.limits import MAX_AXIS, MAX_CELLS, MAX_MAPS
+from memwalk.config.arrays import builtin
+from memwalk.config.axis import COUNT, read_axis, read_number_or_axis, unbuilt_length
+from memwalk.config.fields import NUMBERS, Section, axis, list_of, optional, scalar, schema, with_keys
+from memwalk.config.limits import MAX_CELLS, MAX_MAPS, MAX_TRAPS
 from memwalk.config.number import Number
-from memwalk.config.tree import Refusal, brief
-from memwalk.model.cells import Recipe
-from memwalk.model.parameters import AXES, DEFAULTS, LONGEST_EXACT, SHARED, Lengths, Parameter
+from memwalk.config.rule import ARGUMENTS, Rule, check_name, read_rule
+from memwalk.config.sites import COORDINATE, read_starts, read_traps
+from memwalk.config.tree import Refusal, below, brief
+from memwalk.model.cells import Recipe, Site
+from memwalk.model.parameters import AXES, DEFAULTS, LONGEST_EXACT, POINT_AXES, SHARED
 from memwalk.units import format_whole
+from memwalk_kernels.source import code_digest
 
-_UNIT = Number(0, 1)
 _TIME = Number(0, SHARED["t_max"].high, whole=True)
-_SITE = Number(-(10**9), 10**9, whole=True)
+_REAL = Number(-1e300, 1e300)
+_SITE = list_of(COORDINATE.schema)
+_FORGETTING = ("forget_power", "forget_time")
 
-
-def _scalar(number: Number, *, optional: bool = False) -> tuple[BeforeValidator, WithJsonSchema]:
-    def read(value: Any) -> Any:
-        return None if optional and value is None else number.read(value)
-
-    return BeforeValidator(read), WithJsonSchema(number.schema | {"$comment": number.allowed})
-
-
-def _schema(number: Number, *, ranges: bool = True) -> WithJsonSchema:
-    forms = [number.schema, {"type": "array", "items": number.schema}]
-    if ranges:
-        keys = {
-            "start": number.schema,
-            "stop": number.schema,
-            "num": Number(1, MAX_AXIS, whole=True).schema,
-            "step": Number(-number.high, number.high, number.whole).schema,
-            "log": {"type": "boolean"},
-        }
-        forms.append(
-            {
-                "type": "object",
-                "properties": keys,
-                "required": ["start", "stop"],
-                "additionalProperties": False,
-            }
-        )
-    return WithJsonSchema({"anyOf": forms, "$comment": number.allowed})
-
-
-def _axis(number: Number, read: Callable[..., Any] = read_axis) -> tuple[BeforeValidator, WithJsonSchema]:
-    return BeforeValidator(lambda value: read(value, number)), _schema(number)
-
-
-def _number_or_axis(value: Any, number: Number) -> Any:
-    return (
-        read_axis(value, number) if isinstance(value, list | tuple | range | Mapping) else number.read(value)
-    )
-
-
-class _Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
-
-
-def _number(parameter: Parameter) -> Number:
-    return Number(parameter.low, parameter.high, parameter.whole)
-
-
-def _key(name: str) -> Any:
-    """The type and the field of a registered parameter."""
-    parameter = (AXES | SHARED)[name]
-    number, kind = _number(parameter), int if parameter.whole else float
-    axis: Any = GenericAlias(tuple, (kind, ...))
-    meaning = parameter.meaning[0].upper() + parameter.meaning[1:]
-    if name in SHARED:
-        if hasattr(Lengths, name):  # it has a default, which is None
-            return Annotated[kind | None, *_scalar(number, optional=True)], Field(
-                None, description=meaning, exclude_if=lambda value: value is None
-            )
-        return Annotated[kind, *_scalar(number)], Field(description=meaning)
-    if name not in DEFAULTS:
-        return Annotated[axis, *_axis(number)], Field(description=meaning)
-    field = Field(parameter.default, description=f"{meaning}; a list adds a dimension")
-    return Annotated[kind | axis, *_axis(number, _number_or_axis)], field
-
-
-def _with_keys(title: str, base: type[BaseModel], names: Iterable[str], doc: str | None = None) -> Any:
-    keys = {name: _key(name) for name in names}
-    return create_model(title, __base__=base, __module__=__name__, __doc__=doc, **keys)
-
-
-Grid = _with_keys(
+Grid = with_keys(
     "Grid",
-    _Section,
+    Section,
     (name for name in AXES if name not in DEFAULTS),
     "The axes. A cell is one combination of their values.",
 )
 
 
-class Record(_Section):
-    """Optional 2d occupation maps of the first two coordinates."""
+class Record(Section):
+    """What is recorded, such as 2d occupation maps of the first two coordinates."""
 
-    map_times: Annotated[tuple[int, ...], *_axis(_TIME, partial(read_axis, may_be_empty=True))] = Field(
+    map_times: Annotated[tuple[int, ...], *axis(_TIME, partial(read_axis, may_be_empty=True))] = Field(
         default=(), description=f"Times of the 2d occupation maps: at most {MAX_MAPS}, none after t_max"
     )
-    map_radius: Annotated[int, *_scalar(Number(1, 128, whole=True))] = Field(
+    map_radius: Annotated[int, *scalar(Number(1, 128, whole=True))] = Field(
         default=24, description="Sites from the trap to the edge of a map"
     )
+    fill_in: bool = Field(
+        default=False, exclude=True, description="Compute again the stored cells that lack a newer observable"
+    )
 
 
-class Tolerance(_Section):
+class Tolerance(Section):
     """A point agrees with theory within sigmas × standard error + absolute."""
 
-    sigmas: Annotated[float, *_scalar(Number(0, 1000))] = Field(
+    sigmas: Annotated[float, *scalar(Number(0, 1000))] = Field(
         default=3.0, description="Standard errors by which p0 may differ from theory"
     )
-    absolute: Annotated[float, *_scalar(_UNIT)] = Field(
+    absolute: Annotated[float, *scalar(Number(0, 1))] = Field(
         default=0.002, description="Difference in p0 that is allowed on top of those"
     )
 
 
+class Trap(Section):
+    """A trap besides the one at the origin."""
+
+    at: Annotated[Site, schema(COORDINATE, _SITE)]
+    gamma: Annotated[float, *scalar(NUMBERS["gamma"])]
+
+
 if TYPE_CHECKING:
 
-    class _Registered(_Section):
+    class _Registered(Section):
         def __getattr__(self, name: str) -> Any: ...
 
 else:
-    _Gridded = create_model("_Gridded", __base__=_Section, grid=Grid)
-    _Registered = _with_keys("_Registered", _Gridded, [*SHARED, *DEFAULTS])
+    _Gridded = create_model("_Gridded", __base__=Section, grid=Grid)
+    _Registered = with_keys("_Registered", _Gridded, [*SHARED, *DEFAULTS])
 
 
 class Sweep(_Registered):
     """A sweep of the walk over a grid of parameters."""
 
-    x0: Annotated[tuple[int, ...], _schema(_SITE, ranges=False)] = Field(
-        default=(), description="Starting site, padded with zeros; no longer than the smallest d"
+    x0: Annotated[Site | tuple[Site, ...], schema(COORDINATE, _SITE, list_of(_SITE))] = Field(
+        default=(),
+        description="Starting site, padded with zeros; no longer than the smallest d. "
+        "A list of sites adds a dimension",
+    )
+    traps: tuple[Trap, ...] = optional(f"Up to {MAX_TRAPS - 1} traps besides the one at the origin", ())
+    model: Annotated[Rule | None, BeforeValidator(read_rule), WithJsonSchema({"type": "string"})] = optional(
+        "Python file with a step rule of your own, which a run executes"
+    )
+    parameters: dict[str, Annotated[float | tuple[float, ...], *axis(_REAL, read_number_or_axis)]] = optional(
+        "Further arguments of that rule, by name; a list adds a dimension", {}
+    )
+    n_seeds: Annotated[None, schema(COUNT)] = optional("Seeds 0 to n_seeds − 1, in place of grid.seed")
+    target_error: Annotated[float | None, *scalar(Number(1e-12, 1), nullable=True)] = optional(
+        "Use only as many of the seeds at each point as bring p0_err down to this"
     )
     streams: Literal["common", "independent"] = Field(
         default="common", description="Whether the cells of one seed share their random numbers"
@@ -153,15 +109,31 @@ class Sweep(_Registered):
     record: Record = Field(default_factory=Record)
     tolerance: Tolerance = Field(default_factory=Tolerance)
 
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())  # pydantic's own fails on the dict of parameters
+
+    @property
+    def _given(self) -> dict[str, Any]:
+        """Each axis, as a tuple if it is a dimension and as a number if not."""
+        given = {name: getattr(self if name in DEFAULTS else self.grid, name) for name in POINT_AXES}
+        given |= self.parameters
+        given["x0"] = self.x0 if self.x0 == self.starts else None
+        given["seed"] = self.grid.seed
+        return {name: values for name, values in given.items() if values is not None}
+
     @property
     def axes(self) -> dict[str, tuple[Any, ...]]:
-        typed = {name: getattr(self if name in DEFAULTS else self.grid, name) for name in AXES}
-        return {name: values if isinstance(values, tuple) else (values,) for name, values in typed.items()}
+        return {name: v if isinstance(v, tuple) else (v,) for name, v in self._given.items()}
 
     @property
     def dims(self) -> tuple[str, ...]:
         """The axes that are dimensions of the dataset."""
-        return tuple(name for name in AXES if name not in DEFAULTS or isinstance(getattr(self, name), tuple))
+        return tuple(name for name, values in self._given.items() if isinstance(values, tuple))
+
+    @property
+    def starts(self) -> tuple[Site, ...]:
+        x0: Any = self.x0
+        return x0 if x0 and isinstance(x0[0], tuple) else (x0,)
 
     @property
     def taus(self) -> tuple[float, ...]:
@@ -173,25 +145,39 @@ class Sweep(_Registered):
 
     @property
     def recipe(self) -> Recipe:
+        """That of the first start."""
         return Recipe(
-            **{name: getattr(self, name) for name in (*SHARED, "x0", "streams")},
+            **{name: getattr(self, name) for name in (*SHARED, "streams")},
+            x0=self.starts[0],
             map_times=self.record.map_times,
             map_radius=self.record.map_radius if self.record.map_times else 0,
             kernel_version=memwalk_kernels.KERNEL_VERSION,
+            traps=tuple((trap.at, trap.gamma) for trap in self.traps),
+            model=code_digest(self.model.source) if self.model else None,
+            source=self.model.source if self.model else "",
         )
 
     @property
     def recipes(self) -> tuple[Recipe, ...]:
-        """A cell is done when the store has it under each of these."""
+        """A cell of the first start is done when the store has it under each of these."""
         return self.recipe, *self.recipe.companions
 
     @model_validator(mode="before")
     @classmethod
-    def _count_ranges_first(cls, data: Any) -> Any:
-        if isinstance(data, Mapping) and isinstance(grid := data.get("grid"), Mapping):
-            typed = {**data, **grid}
-            lengths = {name: unbuilt_length(typed.get(name), _number(axis)) for name, axis in AXES.items()}
-            _check_cells(lengths, "at least ")
+    def _before_building(cls, data: Any) -> Any:
+        """Turn n_seeds into seeds, and count the cells of the ranges."""
+        if not isinstance(data, Mapping) or not isinstance(grid := data.get("grid"), Mapping):
+            return data
+        if data.get("n_seeds") is not None:
+            if "seed" in grid:
+                raise Refusal("cannot go with seed; give either their number or the seeds", "n_seeds")
+            grid = {**grid, "seed": range(COUNT.read(data["n_seeds"], "n_seeds"))}
+            data = {**data, "grid": grid, "n_seeds": None}
+        typed = {**data, **grid}
+        lengths = {name: unbuilt_length(typed.get(name), NUMBERS[name]) for name in AXES}
+        if isinstance(own := data.get("parameters"), Mapping):
+            lengths |= {name: unbuilt_length(values, _REAL) for name, values in own.items()}
+        _check_cells(lengths, "at least ")
         return data
 
     @field_validator("streams", mode="before")
@@ -199,25 +185,50 @@ class Sweep(_Registered):
     def _any_case(cls, value: Any) -> Any:
         return value.strip().lower() if isinstance(value, str) else value
 
-    @field_validator("x0", mode="before")
+    @field_validator("x0", "traps", mode="before")
     @classmethod
-    def _fit_d(cls, value: Any, info: ValidationInfo) -> tuple[int, ...]:
-        site = read_list(value, _SITE)
-        if "grid" in info.data and len(site) > (d := info.data["grid"].d[0]):
-            raise Refusal(f"{brief(site)} has {len(site)} coordinates, but the smallest d is {d}")
-        while site and site[-1] == 0:
-            site.pop()
-        return tuple(site)
+    def _fit_d(cls, value: Any, info: ValidationInfo) -> Any:
+        d = info.data["grid"].d[0] if "grid" in info.data else AXES["d"].high
+        return (read_starts if info.field_name == "x0" else read_traps)(builtin(value), int(d))
+
+    @field_validator("parameters")
+    @classmethod
+    def _free_names(cls, parameters: dict[str, Any]) -> dict[str, Any]:
+        keys = [name for section in (cls, Grid, Record, Tolerance) for name in section.model_fields]
+        for name in parameters:
+            with below(name):
+                check_name(name, [*keys, *parameters.keys() - {name}])
+        return dict(sorted(parameters.items()))
+
+    @model_validator(mode="after")
+    def _check_combinations(self) -> Self:
+        axes = self.axes
+        changed = [name for name in DEFAULTS if name in axes and axes[name] != (DEFAULTS[name],)]
+        forgetting = [name for name in _FORGETTING if name in changed]
+        if all(name in axes for name in _FORGETTING):
+            raise Refusal("cannot go with forget_power; a walker forgets in one way", "forget_time")
+        if forgetting and self.history:
+            raise Refusal("cannot go with history; forgetting needs the whole past", forgetting[0])
+        if self.target_error and len(self.grid.seed) == 1:
+            raise Refusal("needs several seeds to draw on; give them as in n_seeds: 20", "target_error")
+        if self.parameters and not self.model:
+            raise Refusal("are the arguments of a rule of your own; add model: FILE.py", "parameters")
+        if self.model:
+            for name in ("history", "traps", *forgetting):
+                if getattr(self, name):
+                    raise Refusal("cannot go with model: that file has the whole rule of the walk", name)
+            needed = [name for name in ARGUMENTS if name in changed or len(axes.get(name, ())) > 1]
+            self.model.check(self.parameters, [*needed, "x0"] if any(self.starts) else needed)
+        return self
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
         _check_cells({name: len(values) for name, values in self.axes.items()})
         if self.t_max > LONGEST_EXACT and self.history is None:
-            raise Refusal(
-                f"{format_whole(self.t_max)} is past 4e9, the limit of the exact walk. A bounded history reaches "
-                "1e300, as an approximation: add history: 65536, for one",
-                "t_max",
-            )
+            cause = f"{format_whole(self.t_max)} is past 4e9, the limit of the exact walk"
+            if not (self.model or self.forget_power or self.forget_time):
+                cause += ". A bounded history reaches 1e300, as an approximation: add history: 65536, for one"
+            raise Refusal(cause, "t_max")
         times, key = self.record.map_times, ("record", "map_times")
         if len(times) > MAX_MAPS:
             raise Refusal(f"{len(times)} times are more than the limit of {MAX_MAPS}", *key)

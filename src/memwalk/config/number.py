@@ -7,6 +7,7 @@ from decimal import Decimal
 from numbers import Real
 from typing import Any
 
+from memwalk.config.arrays import builtin
 from memwalk.config.tree import Refusal, brief
 
 DIGITS = 12
@@ -43,6 +44,10 @@ class Number:
         return f"{'whole numbers ' if self.whole else ''}{_spell(self.low)} to {_spell(self.high)}"
 
     @property
+    def steps(self) -> "Number":
+        return Number(-self.high, self.high, self.whole)
+
+    @property
     def schema(self) -> dict[str, Any]:
         kind = "integer" if self.whole else "number"
         # YAML 1.1 tools read 1e5 as a string.
@@ -56,6 +61,7 @@ class Number:
     def read(self, value: object, *below: str | int) -> Any:
         """`value` as an int or a tidy float. `below` is its position, for the refusal."""
         try:
+            value = builtin(value)
             number = self._whole(value) if self.whole else _real(value)
             if not self.low <= number <= self.high:
                 raise ValueError("is out of range")

@@ -35,7 +35,7 @@ def _rows(section: dict[str, Any], sections: dict[str, Any], prefix: str = "") -
         if "$ref" in key:
             yield from _rows(sections[key["$ref"].rpartition("/")[2]], sections, f"{prefix}{name}.")
         else:
-            allowed = key.get("$comment") or " or ".join(f"`{option}`" for option in key["enum"])
+            allowed = key.get("$comment") or " or ".join(f"`{option}`" for option in key.get("enum", ()))
             default = f"`{key['default']}`".replace("`None`", "none") if "default" in key else "required"
             yield f"| `{prefix}{name}` | {key['description']} | {allowed} | {default} |\n"
 

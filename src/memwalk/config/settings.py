@@ -26,9 +26,10 @@ class Settings(Generic[M]):
         self.data: dict[str | int, Any] = {}
         self.places: dict[Key, str] = {}
 
-    def update(self, root: Node) -> None:
-        """Take the settings of one source. Each replaces the whole of an earlier value."""
-        self._section(root, (), {})
+    def update(self, root: Node) -> set[Key]:
+        """Take the settings of one source, and tell which. Each replaces the whole of an earlier value."""
+        self._section(root, (), seen := dict[Key, str]())
+        return set(seen)
 
     def validate(self) -> M:
         try:
@@ -58,6 +59,10 @@ class Settings(Generic[M]):
                 if node.pairs is not None:
                     parent.setdefault(key[-1], {})
                 self._section(node, key, seen)
+            elif get_origin(self.types[key]) is dict and node.value is None:
+                self.places[key] = node.where
+                named = self._plain(node, key)
+                parent[key[-1]] = parent.get(key[-1], {}) | named if named else {}
             else:
                 self.places = {k: where for k, where in self.places.items() if k[: len(key)] != key}
                 parent[key[-1]] = self._plain(node, key)

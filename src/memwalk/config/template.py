@@ -18,12 +18,20 @@ walkers: 250  # per cell, so per seed
 
 # The rest is optional and shows the defaults.
 # history: null       # a number of positions to keep, such as 65536: an approximation that reaches t_max = 1e300
-# x0: [0]             # starting site, padded with zeros to d; the trap is at the origin
+# x0: [0]             # starting site, padded with zeros to d; [[0], [5], [10]] is three starts
 # tau: 1              # probability per step that an emptied trap refills; a list adds a dimension
+# forget_power: null  # b: a reset weighs a past time by (lag + 1)^-b; a list adds a dimension
+# forget_time: null   # or by exp(-lag / forget_time)
+# traps: []           # traps besides the origin's, such as [{at: [5], gamma: 0.8}]
+# model: null         # a Python file with a step rule of your own, which a run executes
+# parameters: {}      # that rule's own axes, such as {L: [10, 20]}
+# n_seeds: null       # 10 means the seeds 0 to 9, in place of seed above
+# target_error: null  # with 1e-3, each point uses only as many of the seeds as that error of p0 needs
 # streams: common     # cells of one seed share random numbers; "independent" is slower
 # record:
 #   map_times: []     # times of 2d occupation maps, such as [1e3, 1e5]
 #   map_radius: 24    # a map reaches this many sites from the trap
+#   fill_in: false    # compute again the stored cells that lack a newer observable
 # tolerance:          # a point agrees with theory within sigmas * standard error + absolute
 #   sigmas: 3
 #   absolute: 0.002

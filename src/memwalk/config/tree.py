@@ -1,5 +1,7 @@
 """Settings as they were typed, with the place of each, and the wording of a refusal."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
@@ -33,6 +35,15 @@ class Refusal(ValueError):
     def __init__(self, cause: str, *below: str | int) -> None:
         super().__init__(cause)
         self.below = below
+
+
+@contextmanager
+def below(*key: str | int) -> Iterator[None]:
+    """Trace the refusals of a block to this part of the value."""
+    try:
+        yield
+    except Refusal as error:
+        raise Refusal(str(error), *key, *error.below) from None
 
 
 def brief(value: object) -> str:

@@ -1,0 +1,35 @@
+"""Arrays and other collections as plain Python. They are known by their methods, so numpy is not imported."""
+
+from collections.abc import Iterable, Mapping
+from itertools import islice
+from typing import Any
+
+from memwalk.config.limits import MAX_AXIS
+from memwalk.config.tree import Refusal
+
+_TOO_LONG = f"more than the limit of {MAX_AXIS} values"
+
+
+def builtin(data: Any) -> Any:
+    """A numpy, pandas or xarray object, a tuple or a set as a number or a list. Items are left as they are."""
+    if isinstance(data, int | str | bytes | list | range | Mapping):
+        return data
+    if getattr(data, "size", 0) > MAX_AXIS:
+        raise Refusal(_TOO_LONG)
+    if hasattr(data, "to_numpy"):
+        data = data.to_numpy()
+    if hasattr(data, "tolist"):
+        return _as_meant(data.tolist(), getattr(getattr(data, "dtype", None), "name", ""))
+    if isinstance(data, Iterable):
+        data = list(islice(data, MAX_AXIS + 1))
+        if len(data) > MAX_AXIS:
+            raise Refusal(_TOO_LONG)
+    return data
+
+
+def _as_meant(data: Any, dtype: str) -> Any:
+    """Widened as it is, the float32 0.15 would be 0.15000000596."""
+    digits = {"float16": 3, "float32": 6}.get(dtype)
+    if digits and isinstance(data, list):
+        return [_as_meant(item, dtype) for item in data]
+    return float(f"{data:.{digits}g}") if digits and not data.is_integer() else data
