@@ -15,7 +15,15 @@ from numba.cpython.unsafe.numbers import leading_zeros
 from numpy.typing import NDArray
 
 from memwalk_kernels.jit import inner, kernel
-from memwalk_kernels.schedule import BAND_BITS, OVERFLOW, RADIAL_BINS, SIGNED_BINS, SINGLE_SITES, Schedule
+from memwalk_kernels.schedule import (
+    BAND_BITS,
+    OVERFLOW,
+    RADIAL_BINS,
+    SHARE_BINS,
+    SIGNED_BINS,
+    SINGLE_SITES,
+    Schedule,
+)
 from memwalk_kernels.tally import Tally
 
 Integers = NDArray[np.signedinteger]
@@ -110,6 +118,11 @@ def tally_of(values: Integers) -> Tally:
     return Tally(np.stack([exact.sum(axis=0), (exact * exact).sum(axis=0)]), bound)
 
 
+def _tally_of_flags(counts: NDArray[np.integer], walkers: int) -> Tally:
+    """From how many walkers report 1 rather than 0, [entry, lane]. Both are their own squares."""
+    return Tally(np.stack([counts, counts]).astype(np.uint64, copy=False), walkers)
+
+
 def _window(sample: Sample) -> Tally:
     schedule = sample.schedule
     before = sample.at(sample.trap_visits, schedule.steps - schedule.windows)
@@ -121,6 +134,15 @@ def _octaves(sample: Sample) -> Tally:
     """Time on the trap in the last doubling but one, in the last, and in both (which gives their covariance)."""
     visits = sample.at(sample.trap_visits, sample.schedule.octaves)
     return tally_of(visits[:, [1, 2, 2]] - visits[:, [0, 1, 0]])
+
+
+def _late_share(sample: Sample) -> Tally:
+    """The bin of each walker's share of the late window on the trap."""
+    visits = sample.at(sample.trap_visits, sample.schedule.octaves)
+    bins = np.searchsorted(sample.schedule.share_limits, visits[:, 2] - visits[:, 1])
+    walkers, lanes = bins.shape
+    counts = np.bincount((bins * lanes + np.arange(lanes)).ravel(), minlength=SHARE_BINS * lanes)
+    return _tally_of_flags(counts.reshape(SHARE_BINS, lanes), walkers)
 
 
 def _square_displacement(sample: Sample) -> Tally | None:
@@ -143,8 +165,7 @@ def _map(sample: Sample) -> Tally | None:
     _, time, lane = np.nonzero(inside)
     counts = np.zeros((times, 2 * radius + 1, 2 * radius + 1, x.shape[2]), np.uint64)
     np.add.at(counts, (time, x[inside] + radius, y[inside] + radius, lane), 1)
-    flat = counts.reshape(-1, x.shape[2])
-    return Tally(np.stack([flat, flat]), len(x))  # a walker reports 0 or 1, which is its own square
+    return _tally_of_flags(counts.reshape(-1, x.shape[2]), len(x))
 
 
 RECORDERS: dict[str, Callable[[Sample], Tally | None]] = {
@@ -159,6 +180,7 @@ RECORDERS: dict[str, Callable[[Sample], Tally | None]] = {
     "occupation": lambda s: tally_of(s.histograms[0]),
     "distance": lambda s: tally_of(s.histograms[1]),
     "map": _map,
+    "late_share": _late_share,
 }
 
 

@@ -29,6 +29,12 @@ RADIAL_EDGES = np.array(
 RADIAL_BINS = len(RADIAL_EDGES)
 SIGNED_BINS = 2 * RADIAL_BINS - 1
 
+_SHARE_UNITS = 100_000
+_WHOLE_SHARE_EDGES = (0, 1, 10, 20, 50, 100, 200, 500, 1000, *range(2000, _SHARE_UNITS + 1, 2000))
+SHARE_EDGES = np.array(_WHOLE_SHARE_EDGES) / _SHARE_UNITS
+"""The largest share of the late window in each bin. The first bin is exactly 0."""
+SHARE_BINS = len(SHARE_EDGES)
+
 
 @dataclass(frozen=True)
 class Schedule:
@@ -116,6 +122,12 @@ class Schedule:
     def octaves(self) -> NDArray[np.int64]:
         """The bounds of the last two doublings of time. The second is the late window."""
         return self._steps_to([self.t_max // 4, self.t_max // 2, self.t_max])
+
+    @cached_property
+    def share_limits(self) -> NDArray[np.int64]:
+        """The most steps of the late window that fall in each bin of `SHARE_EDGES`."""
+        _, middle, end = self.octaves.tolist()
+        return np.array([edge * (end - middle) // _SHARE_UNITS for edge in _WHOLE_SHARE_EDGES], np.int64)
 
     @cached_property
     def late_samples(self) -> NDArray[np.int64]:

@@ -36,6 +36,7 @@ GOLDEN = {
         "visits_x0": "b6a158f20b70f31c",
         "window": "7604d3d375e1a74b",
         "map": "15215a5a34c816ff",
+        "late_share": "5d481e4653127b21",
     }
 }
 
@@ -54,6 +55,7 @@ GOLDEN_BOUNDED = {
         "visits_x0": "239f6333fcfc1c42",
         "window": "2de5be56b9b46353",
         "map": "15215a5a34c816ff",
+        "late_share": "acb573c5d410ec38",
     }
 }
 

@@ -113,7 +113,12 @@ def test_the_walk_is_exact_until_the_history_is_full(mu):
     np.testing.assert_equal(sums(cells(replace(exact, history=1001), mu), range(20)), expected)
 
     longer, times = sums(cells(Schedule(10**12, (700,), 2, 1001), mu), range(20)), len(exact.times)
-    for name in expected.keys() - {"octaves", "occupation", "distance"}:  # those belong to t_max
+    for name in expected.keys() - {
+        "octaves",
+        "occupation",
+        "distance",
+        "late_share",
+    }:  # those belong to t_max
         np.testing.assert_equal(longer[name][:, :times], expected[name][:, :times], name)
     one_slot_short = sums(cells(replace(exact, history=1000), mu), range(20))
     assert (one_slot_short["visits_trap"] != expected["visits_trap"]).any()

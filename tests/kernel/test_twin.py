@@ -1,18 +1,20 @@
 """The SIMD kernel against the plain-Python walk, on the same variates."""
 
 import math
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
+from fractions import Fraction
 
 import numpy as np
 import pytest
 
 from memwalk_kernels import batch, reference
 from memwalk_kernels.clock import steps_to
-from memwalk_kernels.schedule import RADIAL_BINS, RADIAL_EDGES, SIGNED_BINS, Schedule
+from memwalk_kernels.schedule import RADIAL_BINS, RADIAL_EDGES, SHARE_EDGES, SIGNED_BINS, Schedule
 from variates import steps_of
 
 KEY, WALKERS = (7, 3), range(5, 8)
 EDGES = RADIAL_EDGES.tolist()
+SHARES = [Fraction(str(edge)) for edge in SHARE_EDGES]
 
 
 def make_batch(cells, mu, x0, size, depletes, schedule):
@@ -55,6 +57,7 @@ def observe(path, histories, schedule, x0, mu):
         signed[RADIAL_BINS - 1 + (bisect_right(EDGES, abs(x)) - 1) * side] += 1
         radial[bisect_right(EDGES, math.isqrt(sum(c * c for c in path[t]))) - 1] += 1
     sites = range(-schedule.map_radius, schedule.map_radius + 1)
+    share_bin = bisect_left(SHARES, Fraction(sum(on[middle + 1 : end + 1]), end - middle))
     seen = {
         "on_trap": [on[t] for t in times],
         "window": [sum(on[t + 1 - n : t + 1]) for t, n in zip(times, schedule.windows, strict=True)],
@@ -66,6 +69,7 @@ def observe(path, histories, schedule, x0, mu):
         "occupation": signed,
         "distance": radial,
         "map": [int((*path[t], 0)[:2] == (x, y)) for t in map_times for x in sites for y in sites],
+        "late_share": [int(k == share_bin) for k in range(len(SHARES))],
     }
     if mu == 2:
         seen["square_displacement"] = [

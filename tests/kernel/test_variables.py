@@ -5,8 +5,8 @@ import pytest
 
 from memwalk import simulate
 from memwalk_kernels import reference
-from memwalk_kernels.recorders import tally_of
-from memwalk_kernels.schedule import Schedule
+from memwalk_kernels.recorders import RECORDERS, Sample, tally_of
+from memwalk_kernels.schedule import SHARE_BINS, SHARE_EDGES, Schedule
 from variates import steps_of
 
 CELL = {"q": 0.2, "gamma": 0.8, "mu": 2, "d": 2, "x0": [1, 0], "t_max": 203, "walkers": 60}
@@ -61,6 +61,17 @@ def test_recording_times(t_max):
     if t_max > 128:
         assert (samples % 2).mean() == 0.5
         assert samples[0] < 0.53 * t_max
+
+
+def test_a_share_on_an_edge_falls_in_the_bin_below():
+    assert SHARE_EDGES[:9].tolist() == [0, 1e-5, 1e-4, 2e-4, 5e-4, 1e-3, 2e-3, 5e-3, 0.01]
+    assert SHARE_EDGES[9:].tolist() == [k / 50 for k in range(1, 51)]
+    schedule = Schedule(4 * 10**9)
+    on_edges = np.rint(SHARE_EDGES * 2e9).astype(np.int64)
+    visits = np.zeros((1, len(schedule.count_times), 2 * SHARE_BINS - 1), np.int64)
+    visits[0, -1] = [*on_edges, *on_edges[:-1] + 1]
+    counts = RECORDERS["late_share"](Sample(schedule, (0,), True, visits, visits, None)).sums[0]
+    assert counts.T.tolist() == np.eye(SHARE_BINS)[[*range(SHARE_BINS), *range(1, SHARE_BINS)]].tolist()
 
 
 def test_tallies_stay_exact_past_64_bits():
