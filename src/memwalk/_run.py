@@ -1,10 +1,12 @@
 """`memwalk.run`: a stored, parallel sweep."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from memwalk.cluster.site import available_cores
 from memwalk.config import Sweep
@@ -19,15 +21,15 @@ if TYPE_CHECKING:
 
 
 def run(
-    config: str | os.PathLike[str] | Mapping[str, Any] | Sweep,
+    config: str | os.PathLike[str] | Mapping[str, object] | Sweep,
     *,
     out: str | os.PathLike[str] = "results",
     name: str | None = None,
     overrides: Sequence[str] = (),
     cores: int | None = None,
-    site: str | os.PathLike[str] | Mapping[str, Any] | None = None,
-    client: "distributed.Client | None" = None,
-) -> "xr.Dataset":
+    site: str | os.PathLike[str] | Mapping[str, object] | None = None,
+    client: distributed.Client | None = None,
+) -> xr.Dataset:
     """Do what `memwalk run` does: compute the cells that the store lacks, and write the results.
 
     Parameters
@@ -50,8 +52,9 @@ def run(
 
     Returns
     -------
-    The dataset of `sweep.zarr`, with theory and verdicts. Up to 1 GB it is in memory. A larger one is lazy, and
-    raises an error if it is read after a later run has replaced it.
+    xarray.Dataset
+        That of `sweep.zarr`, with theory and verdicts. Up to 1 GB it is in memory. A larger one is lazy, and
+        raises an error if it is read after a later run has replaced it.
 
     Examples
     --------
@@ -76,7 +79,7 @@ def run(
     results = read_sweep(config, folder, name, [overrides] if isinstance(overrides, str) else list(overrides))
     request = Request([results], folder, where, int(cores or available_cores()), threads=threads)
 
-    def opened(state: State) -> "xr.Dataset":
+    def opened(state: State) -> xr.Dataset:
         from memwalk.pipeline.opening import open_results
 
         return open_results(results, state.surveys[0].digest)

@@ -36,7 +36,10 @@ class Points:
 
     @property
     def parameters(self) -> xr.Dataset:
-        return xr.Dataset({name: ("point", self[name]) for name in POINT_AXES}, attrs=self.data.attrs)
+        values = {name: ("point", self[name]) for name in POINT_AXES if name in self.data.variables}
+        return xr.Dataset(
+            values, {"x0_site": ("point", np.where(self.from_trap, "0", "off"))}, self.data.attrs
+        )
 
     @property
     def walkers(self) -> Floats:
@@ -57,8 +60,8 @@ class Points:
         return float(slots if slots <= self.t_max else np.inf)
 
     @property
-    def from_trap(self) -> bool:
-        return from_trap(self.data)
+    def from_trap(self) -> Flags:
+        return np.broadcast_to(from_trap(self.data).values, self.data.sizes["point"])[self.rows]
 
     def scatter(self, times: Times) -> Floats:
         """The standard deviation, across walkers, of the share of 0..t spent on the trap: [point, time]."""

@@ -81,10 +81,9 @@ def explained(points: Points, limit: Floats, finite: Floats, tolerance: Toleranc
         least, greatest = least - np.maximum(bias, 0), greatest - np.minimum(bias, 0)
         # Where walkers may have lost the trap from their slots, no value is too low.
         greatest[history.may_be_lost(points, finite) & (times >= points.slots)] = 1
-    if points.from_trap:
-        within = (least <= finite) & (finite - greatest_lag(points, times) <= greatest)
-        return np.asarray(within.all(axis=1))
+    within = (least <= finite) & (finite - greatest_lag(points, times) <= greatest)
     # A start on the trap is a head start, except in windows short enough for the parity of t to matter.
     ceiling = np.where(points["q"][:, None] == 1, 0, np.where(times < 16, 1, finite))
     short = greatest[:, -1] < limit
-    return (least <= ceiling).all(axis=1) & ~(short & _stalled(points, limit, tolerance))
+    on_the_way = (least <= ceiling).all(axis=1) & ~(short & _stalled(points, limit, tolerance))
+    return np.where(points.from_trap, within.all(axis=1), on_the_way)

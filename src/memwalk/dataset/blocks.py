@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from itertools import product
 
 from memwalk.config import Sweep
-from memwalk.model.parameters import AXES
 from memwalk.tasks import cost
-from memwalk.tasks.plan import MOST_ENTRIES, SLOWEST_FIRST
+from memwalk.tasks.plan import MOST_ENTRIES, slowest_first
 
 Block = tuple[slice, ...]  # one slice for each axis
 
@@ -20,7 +19,7 @@ _FEW_POINTS = 50_000
 def chunk_lengths(sizes: dict[str, int], cells: int) -> dict[str, int]:
     """Whole curves in q first, then as much of each further axis as keeps a chunk within `cells`."""
     lengths = {}
-    for axis in reversed(SLOWEST_FIRST):
+    for axis in reversed(slowest_first(sizes)):
         lengths[axis] = math.ceil(sizes[axis] / math.ceil(sizes[axis] / max(cells, 1)))
         cells //= lengths[axis]
     return lengths
@@ -45,10 +44,10 @@ def runs_of(sweep: Sweep) -> Iterator[list[Block]]:
     points. With many points, and so few seeds, the other way round is smaller.
     """
     lengths, sizes = chunks_of(sweep), {name: len(values) for name, values in sweep.axes.items()}
-    order = list(SLOWEST_FIRST)
+    order = slowest_first(sizes)
     if sweep.n_cells // sizes["seed"] > _FEW_POINTS:
         order.sort(key="seed".__eq__)
     steps = lengths | {"seed": lengths["seed"] * _CHUNKS_A_RUN}
     for cut in product(*(_cuts(0, sizes[axis], steps[axis]) for axis in order)):
-        *points, seeds = (cut[order.index(axis)] for axis in AXES)
+        *points, seeds = (cut[order.index(axis)] for axis in sizes)
         yield [(*points, some) for some in _cuts(seeds.start, seeds.stop, lengths["seed"])]

@@ -15,7 +15,6 @@ from memwalk.dataset.blocks import Block, runs_of
 from memwalk.dataset.frame import empty_dataset
 from memwalk.dataset.moments import COMPANION, Moments, unrecorded
 from memwalk.dataset.variables import evaluate, recorded
-from memwalk.model.parameters import AXES, POINT_AXES
 from memwalk.parallel import Map
 from memwalk.store.format import Sums
 
@@ -39,6 +38,10 @@ class _Run:
     parts: dict[int, Any]
 
 
+def _hidden(sweep: Sweep) -> list[str]:
+    return [axis for axis in sweep.axes if axis not in sweep.dims]
+
+
 def _fetched(sweep: Sweep, source: Source) -> Iterator[_Run]:
     part = np.where((source.part >= 0).all(axis=0), source.part, -1)
     runs = [[(block, part[:, *block], source.row[:, *block]) for block in run] for run in runs_of(sweep)]
@@ -54,26 +57,26 @@ def _fill(
     sweep: Sweep, frame: xr.Dataset, read: Callable[..., Sums], arrays: dict[str, Any], run: _Run
 ) -> tuple[Block, Moments]:
     """Write the variables that have a seed axis. Returns the last chunk, and the tallies with the seeds pooled."""
-    schedule, pooled = sweep.recipe.schedule, []
+    recipe, axes, pooled = sweep.recipe, tuple(sweep.axes), []
     for block, part, row in run.chunks:
         walkers = np.where(part[0] >= 0, float(sweep.walkers), 0)
         sums: Sums = {}
         for number in np.unique(part[part >= 0]):
-            recipe = np.nonzero(part == number)[0][0]
-            here = part[recipe] == number
-            for tally, values in read(run.parts[number], row[recipe][here]).items():
-                name = COMPANION + tally if recipe else tally
+            companion = np.nonzero(part == number)[0][0]
+            here = part[companion] == number
+            for tally, values in read(run.parts[number], row[companion][here]).items():
+                name = COMPANION + tally if companion else tally
                 if name not in sums:
                     sums[name] = unrecorded(walkers, values.shape[-1])
                 sums[name][here] = values
-        moments = Moments(schedule, sums, walkers)
+        moments = Moments(recipe.schedule, sums, walkers)
         pooled.append(moments.pooled())
         if not sums:
             continue
-        place = tuple(cut for axis, cut in zip(AXES, block, strict=True) if axis in sweep.dims)
-        for variable in recorded(schedule, pooled=False):
-            for name, data in evaluate([variable], moments, tuple(AXES), frame).items():
-                arrays[name][place] = data.squeeze([axis for axis in AXES if axis not in sweep.dims]).data
+        place = tuple(cut for axis, cut in zip(axes, block, strict=True) if axis in sweep.dims)
+        for variable in recorded(recipe, pooled=False):
+            for name, data in evaluate([variable], moments, axes, frame).items():
+                arrays[name][place] = data.squeeze(_hidden(sweep)).data
     return block, reduce(add, pooled)
 
 
@@ -100,7 +103,7 @@ def _of_points(
 ) -> tuple[Indices, dict[Any, xr.Variable]]:
     """The variables without a seed axis."""
     indices, moments = points
-    data = evaluate(recorded(moments.schedule, pooled=True), moments, ("point",), frame)
+    data = evaluate(recorded(sweep.recipe, pooled=True), moments, ("point",), frame)
     if not judged:
         return indices, data
     from memwalk.compare import judge
@@ -108,27 +111,25 @@ def _of_points(
     data["pooled_walkers"] = xr.Variable(
         "point", moments.walkers.astype(np.int64), {"long_name": "walkers behind p0"}
     )
-    axes = [np.array(sweep.axes[axis]) for axis in POINT_AXES]
-    places = np.unravel_index(indices, [len(values) for values in axes])
-    coords = {name: ("point", x[i]) for name, x, i in zip(POINT_AXES, axes, places, strict=True)}
+    if sweep.target_error:
+        seeds, met = data["pooled_walkers"] // sweep.walkers, data["p0_err"] <= sweep.target_error
+        data["seeds_used"] = xr.Variable(
+            "point", seeds.data, {"long_name": "how many of the first seeds p0 rests on"}
+        )
+        data["target_met"] = xr.Variable(
+            "point", met.data, {"long_name": "whether p0_err is within target_error"}
+        )
+    *axes, _ = sweep.axes
+    places = np.unravel_index(indices, [len(sweep.axes[axis]) for axis in axes])
+    whole = frame.drop_dims("seed").expand_dims(_hidden(sweep))
+    whole = whole.isel({axis: xr.Variable("point", i) for axis, i in zip(axes, places, strict=True)})
     rest = evaluate(
-        (v for v in recorded(moments.schedule, pooled=False) if "map_t" not in v.dims),
+        (v for v in recorded(sweep.recipe, pooled=False) if "map_t" not in v.dims),
         moments,
         ("point",),
         frame,
     )
-    whole = frame.drop_vars(list(AXES)).assign_coords(coords).assign(data | rest)
-    return indices, data | dict(judge(whole, sweep.tolerance).variables)
-
-
-def point_variables(sweep: Sweep) -> list[str]:
-    """The names of the variables without a seed axis, in the order of the columns of summary.csv."""
-    from memwalk.compare.verdict import long_names
-
-    simulated = (
-        name for variable in recorded(sweep.recipe.schedule, pooled=True) for name in variable.long_names()
-    )
-    return [*simulated, "pooled_walkers", *long_names(sweep.history)]
+    return indices, data | dict(judge(whole.assign(data | rest), sweep.tolerance).variables)
 
 
 def build(
@@ -144,7 +145,7 @@ def build(
     For each of these, `create` gets its name and a variable that is all NaN, and gives the array to write to.
     """
     frame, shape, arrays = empty_dataset(sweep), source.part.shape[1:], {}
-    for variable in recorded(sweep.recipe.schedule, pooled=False):
+    for variable in recorded(sweep.recipe, pooled=False):
         dims = sweep.dims + variable.dims
         blank = np.broadcast_to(np.nan, [frame.sizes[dim] for dim in dims])
         for name, text in variable.long_names().items():
@@ -155,11 +156,13 @@ def build(
     for indices, variables in each(partial(_of_points, sweep, frame, judged), _whole_points(shape, filled)):
         for name, some in variables.items():
             if name not in data:
-                data[name] = xr.Variable(POINT_AXES, np.zeros(shape[:-1], some.dtype), some.attrs)
-            data[name].data.flat[indices] = some.data
+                dims = (*tuple(sweep.axes)[:-1], *some.dims[1:])
+                data[name] = xr.Variable(dims, np.zeros(shape[:-1] + some.shape[1:], some.dtype), some.attrs)
+            data[name].data[np.unravel_index(indices, shape[:-1])] = some.data
     if judged:
         data["computed"] = xr.Variable(
-            tuple(AXES), (source.part >= 0).all(axis=0), {"long_name": "whether the cell is in the store"}
+            tuple(sweep.axes),
+            (source.part >= 0).all(axis=0),
+            {"long_name": "whether the cell is stored and used"},
         )
-    hidden = [axis for axis in AXES if axis not in sweep.dims]
-    return frame.assign({name: variable.squeeze(hidden) for name, variable in data.items()})
+    return frame.assign({name: variable.squeeze(_hidden(sweep)) for name, variable in data.items()})

@@ -59,6 +59,7 @@ def write_dataset(store: Path, found: Survey, target: Path, cores: int) -> None:
     _opened.cache_clear()
     wide = chunks_of(sweep, 32)
     encoding = {
-        name: {"chunks": tuple(wide[str(dim)] for dim in v.dims)} for name, v in small.data_vars.items()
+        name: {"chunks": tuple(wide.get(str(dim), size) for dim, size in v.sizes.items())}
+        for name, v in small.data_vars.items()
     }
     small.to_zarr(target, mode="a", zarr_format=2, consolidated=True, encoding=encoding)

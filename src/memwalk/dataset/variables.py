@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from memwalk.dataset.moments import Floats, Moments, UnrecordedError
+from memwalk.model.cells import Recipe
 from memwalk_kernels.schedule import Schedule
 
 Estimate = tuple[Floats, Floats]
@@ -20,7 +21,7 @@ class Variable:
     long_name: str
     estimate: Callable[[Moments], Estimate]
     pooled: bool = False  # over seeds, so without that dimension
-    needs: str = "t_max"  # the setting of the schedule without which there is no such variable
+    needs: str = ""  # the settings of the recipe without which there is no such variable
 
     def long_names(self) -> dict[str, str]:
         return {
@@ -95,6 +96,43 @@ def _map(m: Moments) -> Estimate:
     return mean, error
 
 
+def _first_passage(m: Moments) -> Estimate:
+    share = np.diff(m.mean("found"), prepend=0)
+    return share, m.error_from(share * (1 - share))
+
+
+def _median_passage(m: Moments) -> Estimate:
+    """Between recorded times it is interpolated in ln t. The error is that of the median's rank, ½/√n."""
+    found, t = m.mean("found"), m.schedule.times.astype(float)
+
+    def quantile(share: Floats) -> Floats:
+        after = (found >= share[..., None]).argmax(axis=-1)
+        before = np.maximum(after - 1, 0)
+        low, high = (np.take_along_axis(found, i[..., None], -1)[..., 0] for i in (before, after))
+        apart = t[after] > t[before] + 1
+        way = np.divide(high - share, high - low, out=np.zeros_like(high), where=apart)
+        return np.where(high >= share, t[after] * (t[before] / np.maximum(t[after], 1)) ** way, np.nan)
+
+    half = np.full(m.walkers.shape, 0.5)
+    step = m.error_from(half[..., None] ** 2)[..., 0]
+    return quantile(half), (quantile(half + step) - quantile(half - step)) / 2
+
+
+def _late_traps(m: Moments) -> Estimate:
+    return m.estimate("traps_late", int(np.diff(m.schedule.octaves)[1]))
+
+
+def _by_trap(tally: str, *, per_step: bool) -> Callable[[Moments], Estimate]:
+    def estimate(m: Moments) -> Estimate:
+        steps = m.schedule.windows[:, None] if per_step else 1
+        mean, error = (
+            x.reshape(*m.walkers.shape, len(m.schedule.times), -1) / steps for x in m.estimate(tally)
+        )
+        return mean, error
+
+    return estimate
+
+
 _T = ("t",)
 VARIABLES = (
     Variable(
@@ -149,11 +187,60 @@ VARIABLES = (
         _bias(_window, lambda schedule: schedule.times),
         needs="history",
     ),
+    Variable(
+        "p0_distribution",
+        ("share",),
+        "share of walkers by their own late share of time on the trap",
+        _plain("late_share"),
+    ),
+    Variable(
+        "first_passage",
+        _T,
+        "share of walkers that first reach the trap after the time before, and by t",
+        _first_passage,
+    ),
+    Variable(
+        "first_passage_median",
+        (),
+        "median first-passage time to the trap; NaN if it is past t_max",
+        _median_passage,
+        pooled=True,
+    ),
+    Variable(
+        "p_trap",
+        ("trap",),
+        "share of t_max/2 < t ≤ t_max spent on each trap, seeds pooled",
+        _late_traps,
+        pooled=True,
+        needs="traps",
+    ),
+    Variable(
+        "p_trap_bias",
+        ("trap",),
+        "estimate of what the bounded history adds to p_trap",
+        _bias(_late_traps, lambda schedule: schedule.t_max),
+        pooled=True,
+        needs="traps history",
+    ),
+    Variable(
+        "p_trap_window",
+        ("t", "trap"),
+        "share of time on each trap over the window that ends at t",
+        _by_trap("traps_window", per_step=True),
+        needs="traps",
+    ),
+    Variable(
+        "trap_found",
+        ("t", "trap"),
+        "share of walkers that have been on each trap by t",
+        _by_trap("traps_found", per_step=False),
+        needs="traps",
+    ),
 )
 
 
-def recorded(schedule: Schedule, *, pooled: bool) -> list[Variable]:
-    return [v for v in VARIABLES if v.pooled == pooled and getattr(schedule, v.needs)]
+def recorded(recipe: Recipe, *, pooled: bool) -> list[Variable]:
+    return [v for v in VARIABLES if v.pooled == pooled and all(getattr(recipe, n) for n in v.needs.split())]
 
 
 def evaluate(

@@ -6,7 +6,7 @@ A parameter that stands at its default is no part of it, so that a new one orpha
 import hashlib
 import json
 import struct
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from itertools import repeat
@@ -19,6 +19,10 @@ if TYPE_CHECKING:
     from memwalk_kernels.schedule import Schedule
 
 Site = tuple[int, ...]  # without trailing zeros
+
+
+def padded(site: Site, d: int) -> tuple[int, ...]:
+    return site + (0,) * (d - len(site))
 
 
 def digest(value: Any) -> str:
@@ -99,9 +103,6 @@ class Recipe(Lengths):
         if self.history is None or not self.schedule.overwrites:
             return ()
         return (replace(self, history=self.history // 4),)
-
-    def start(self, d: int) -> tuple[int, ...]:
-        return self.x0 + (0,) * (d - len(self.x0))
 
     def stream_key(self, cell: Cell) -> tuple[int, int]:
         if self.streams == "common":

@@ -37,6 +37,10 @@ class Cell(NamedTuple):
     ] = math.inf
     own: tuple[tuple[str, float], ...] = ()  # the parameters of a user's rule, sorted by name
 
+    @property
+    def forgets(self) -> bool:
+        return self.forget_power > 0 or self.forget_time < math.inf
+
 
 @dataclass(frozen=True, kw_only=True)
 class Lengths:

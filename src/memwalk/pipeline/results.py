@@ -67,7 +67,8 @@ class Results:
     def listed_cells(self) -> Survey:
         """The survey in cells.json."""
         with suppress(OSError, ValueError):
-            if (found := Survey.from_json((self.folder / CELLS).read_bytes())).sweep == self.sweep:
+            found = Survey.from_json((self.folder / CELLS).read_bytes())
+            if found.sweep.model_dump() == self.sweep.model_dump():
                 return found
         raise MemwalkError(f"{self.folder / CELLS} does not list the cells of this sweep")
 

@@ -1,7 +1,7 @@
 """What is left to do for a request, and what it will cost. The store decides."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from memwalk.model.parameters import Cell
 from memwalk.pipeline.request import Request
 from memwalk.pipeline.results import paper_made_from, paper_product
 from memwalk.store.pieces import Piece, begun_cells, find_pieces
+from memwalk.store.relatives import describe_relatives, relatives
 from memwalk.store.survey import Survey, survey
 from memwalk.tasks import cost
 from memwalk.tasks.plan import Batch, Task, check_memory, form_batches, form_tasks
@@ -22,7 +23,7 @@ from memwalk.tasks.shards import Share, share_of, within
 from memwalk.units import count, format_bytes, format_seconds
 
 
-def _once_each(sweeps: Iterable[dict[Recipe, Iterator[Cell]]]) -> dict[Recipe, set[Cell]]:
+def _once_each(sweeps: Iterable[dict[Recipe, list[Cell]]]) -> dict[Recipe, set[Cell]]:
     merged: dict[Recipe, set[Cell]] = defaultdict(set)
     for recipe, cells in (item for sweep in sweeps for item in sweep.items()):
         merged[recipe].update(cells)
@@ -34,13 +35,13 @@ class State:
         self.request = request
         self.surveys = survey(request.store, [results.sweep for results in request.sweeps], earlier)
         self.sweeps = list(zip(request.sweeps, self.surveys, strict=True))
-        self.pieces, damaged = find_pieces(request.store, {r for f in self.surveys for r in f.sweep.recipes})
+        self.pieces, damaged = find_pieces(request.store, {r for f in self.surveys for r in f.places.recipes})
         self.damaged = self.surveys[0].damaged + damaged
 
     def refreshed(self) -> "State":
         """The state now. Only new parts are read, and the plan is kept if they change nothing."""
         now = State(self.request, self.surveys)
-        kept = ["_share", *["batches"] * (now.stored == self.stored)]
+        kept = ["_share", *["batches", "_relatives"] * (now.stored == self.stored)]
         vars(now).update({name: vars(self)[name] for name in kept if name in vars(self)})
         return now
 
@@ -64,7 +65,7 @@ class State:
     @cached_property
     def _share(self) -> Share | None:
         shard = self.request.shard
-        return share_of(_once_each(found.all_cells() for found in self.surveys), *shard) if shard else None
+        return share_of(_once_each(found.places.cells() for found in self.surveys), *shard) if shard else None
 
     @cached_property
     def batches(self) -> list[Batch]:
@@ -78,6 +79,10 @@ class State:
         """Refuse what no worker could finish."""
         site = self.request.site
         check_memory(self.batches, site.memory_per_worker(self.request.cores))
+        if any(batch.recipe.model for batch in self.batches):
+            from memwalk.tasks.compute import try_rule
+
+            try_rule(self.batches)
         one_walker = max((batch.seconds / batch.recipe.walkers for batch in self.batches), default=0)
         if site.is_batch and one_walker > lifetime(site) / 2:
             raise MemwalkError(
@@ -97,15 +102,22 @@ class State:
         estimated = sum(record["estimated_seconds"] for record in records)
         return sum(record["cpu_seconds"] for record in records) / estimated if estimated > 5 else 1.0
 
+    @cached_property
+    def _relatives(self) -> dict[str, Any] | None:
+        lone = len(self.surveys) == 1 and self.surveys[0].missing
+        return relatives(self.request.store, self.surveys[0]) if lone else None
+
     def status(self) -> dict[str, Any]:
         disk = sum(cost.disk(t.recipe, len(t.cells), 1) for t in self.tasks if t.walkers.start == 0)
-        disk += sum(cost.dataset_disk(f.sweep.recipe, f.sweep.n_cells) for f in self.surveys if f.missing)
+        disk += sum(cost.dataset_disk(f.sweep.recipe, f.total) for f in self.surveys if f.missing)
         return {
-            "total": sum(found.sweep.n_cells for found in self.surveys),
+            "total": sum(found.total for found in self.surveys),
             "done": sum(found.done for found in self.surveys),
             "missing": sum(found.missing for found in self.surveys),
             "pieces": len({name for batch in self.batches for name in batch.pieces}),
             "walkers_in_pieces": sum(batch.stored * len(batch.cells) for batch in self.batches),
+            "lacking": sum(int(found.lacking.sum()) for found in self.surveys),
+            "other_recipe": self._relatives,
             "damaged_parts": [str(damage.path) for damage in self.damaged],
             "cpu_hours": sum(batch.seconds_left for batch in self.batches) * self._slowness() / 3600,
             "memory_bytes": max((batch.memory for batch in self.batches), default=0),
@@ -130,4 +142,13 @@ class State:
             )
             if any(found.missing and found.sweep.recipe.companions for found in self.surveys):
                 text += " A cell with a bounded history runs twice, once with a quarter of it, for p0_bias."
+            if any(found.sweep.target_error for found in self.surveys):
+                text += " Points that then miss target_error get more seeds."
+        if status["other_recipe"]:
+            text += f"\n{describe_relatives(status['other_recipe'], len(self.surveys[0].sweep.grid.seed))}"
+        if status["lacking"]:
+            text += (
+                f"\n{count(status['lacking'], 'cell')} of an earlier memwalk: p0_distribution is NaN there. "
+                "To compute them again with it, add --set record.fill_in=true."
+            )
         return text

@@ -16,7 +16,6 @@ from memwalk import __version__
 from memwalk.console import say
 from memwalk.errors import MemwalkError
 from memwalk.files import locked, write_whole, writing_to
-from memwalk.model.parameters import POINT_AXES
 from memwalk.pipeline.products import linked_copy, remove
 from memwalk.pipeline.results import CELLS, DATASET, PROVENANCE, Results
 from memwalk.store.format import store_in
@@ -48,8 +47,9 @@ def _provenance(found: Survey) -> dict[str, Any]:
     }
     return {
         "aggregated_by": f"memwalk {__version__}",
-        "cells": found.sweep.n_cells,
+        "cells": found.total,
         "missing": found.missing,
+        "lacking": int(found.lacking.sum()),
         "parts": len(records),
         "versions": sorted(versions),
         "hosts": sorted({record["host"] for record in records}),
@@ -61,13 +61,11 @@ def _provenance(found: Survey) -> dict[str, Any]:
 
 
 def _summary(results: Results, found: Survey, stage: Path, cores: int) -> None:
-    from memwalk.compare.history import advice
-    from memwalk.dataset.build import point_variables
+    from memwalk.compare.advice import advice
+    from memwalk.dataset.table import point_table
 
-    points = _open(results)[point_variables(results.sweep)]
-    table = points.expand_dims([axis for axis in POINT_AXES if axis not in points.dims]).to_dataframe(
-        POINT_AXES
-    )
+    points = _open(results)
+    table = point_table(points)
     table.to_csv(stage / "summary.csv")
     verdicts = dict.fromkeys(("agrees", "relaxing", "disagrees"), 0) | Counter(table["verdict"])
     (stage / PROVENANCE).write_text(

@@ -10,20 +10,16 @@ from memwalk.model.cells import Recipe, describe
 from memwalk.pipeline.results import sweeps_in, verify_results
 from memwalk.store import upkeep
 from memwalk.store.pieces import find_pieces
-from memwalk.store.survey import Places
+from memwalk.store.places import Places
 from memwalk.units import count, format_bytes
 
 
 def contents(out: Path) -> dict[str, Any]:
     entries, damaged = upkeep.inventory(upkeep.existing_store(out))
-    sweeps = list(sweeps_in(out))
+    sweeps = [(folder.name, Places(sweep, recipe).recipes) for folder, sweep, recipe in sweeps_in(out)]
     for entry in entries:
         entry["results"] = sorted(
-            {
-                folder.name
-                for folder, _, r in sweeps
-                if Recipe.from_json(entry["recipe"]) in (r, *r.companions)
-            }
+            {name for name, some in sweeps if Recipe.from_json(entry["recipe"]) in some}
         )
     pieces = len(find_pieces(upkeep.existing_store(out))[0])
     return {"recipes": entries, "pieces": pieces, "damaged_parts": [str(damage.path) for damage in damaged]}
@@ -69,13 +65,13 @@ def verify(out: Path, say: Callable[[str], None]) -> None:
 def prune(
     out: Path, sweeps: Sequence[Sweep], say: Callable[[str], None], delete: bool, ignore_results: bool
 ) -> None:
-    def wanted() -> Iterator[tuple[Recipe, Places]]:
-        yield from ((recipe, Places(sweep)) for sweep in sweeps for recipe in sweep.recipes)
+    def wanted() -> Iterator[Places]:
+        yield from map(Places, sweeps)
         for folder, sweep, recipe in () if ignore_results else sweeps_in(out):
             if sweep not in sweeps:
                 say(
                     f"Sparing the cells behind {folder}. Delete that folder, or add --ignore-results, to let them go."
                 )
-            yield from ((one, Places(sweep)) for one in (recipe, *recipe.companions))
+            yield Places(sweep, recipe)
 
     upkeep.prune(upkeep.existing_store(out), wanted(), say, delete=delete)

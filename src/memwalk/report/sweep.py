@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from memwalk.compare.history import advice
+from memwalk.compare.advice import advice
 from memwalk.model.parameters import SYMBOLS
 from memwalk.report import captions
 from memwalk.report.gallery import draw_gallery

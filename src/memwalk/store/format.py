@@ -8,7 +8,7 @@ import io
 import json
 import re
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -26,6 +26,7 @@ SUFFIX = ".zarr.zip"
 CHECKSUM_BYTES = 64
 _NAME = re.compile(r"([0-9a-f]{20})-[0-9a-f]{20}" + re.escape(SUFFIX))
 _NEWER = "It was written by a newer memwalk: upgrade. Nothing was changed."
+ADDED = frozenset({"late_share"})  # the tallies that the parts of earlier releases lack
 
 Sums = dict[str, NDArray[np.float64]]
 """For each recorder, Σv and Σv² over the walkers: [..., power − 1, entry]."""
@@ -48,6 +49,7 @@ class Part:
     columns: dict[str, list[Any]]  # the values of its cells, by axis
     provenance: dict[str, Any]
     walkers: range  # all of them, but in a piece
+    complete: bool  # whether it has the tallies that were added
 
     def __len__(self) -> int:
         return len(self.columns["seed"])
@@ -57,15 +59,15 @@ def store_in(out: Path) -> Path:
     return out / "cells"
 
 
-def part_name(recipe: Recipe, cells: Sequence[Cell]) -> str:
-    """Parts of the same name hold the same cells, so copying one over another loses nothing."""
-    return f"{recipe.digest}-{digest(cells)}{SUFFIX}"
+def part_name(recipe: Recipe, cells: Sequence[Cell], tallies: Collection[str] = ADDED) -> str:
+    """Parts of the same name hold the same numbers, so copying one over another loses nothing."""
+    return f"{recipe.digest}-{digest([to_columns(cells), sorted(ADDED.intersection(tallies))])}{SUFFIX}"
 
 
-def may_hold(path: Path, recipe: Recipe) -> bool:
-    """False if the name alone rules it out. A part under any other name is still read."""
+def may_hold(path: Path, digests: Collection[str]) -> bool:
+    """False if the name alone rules these recipes out. A part under any other name is still read."""
     match = _NAME.fullmatch(path.name)
-    return match is None or match[1] == recipe.digest
+    return match is None or match[1] in digests
 
 
 def header_attributes(recipe: Recipe, cells: Sequence[Cell], provenance: dict[str, Any]) -> dict[str, Any]:
@@ -109,10 +111,13 @@ def read_checked(path: Path) -> bytes:
 
 def read_part(path: Path) -> Part:
     content = read_checked(path)
-    header = json.loads(zipfile.ZipFile(io.BytesIO(content)).read("zarr.json"))["attributes"]
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    header = json.loads(archive.read("zarr.json"))["attributes"]
     check_format(header["format"], path)
-    if unknown := {*header["cells"], *header["recipe"]} - {*AXES, *(field.name for field in fields(Recipe))}:
+    names = {*header["recipe"], *(() if "model" in header["recipe"] else header["cells"])}
+    if unknown := names - {*AXES, *(field.name for field in fields(Recipe))}:
         raise MemwalkError(f"{path} has the unknown parameter {min(unknown)}. {_NEWER}")
     recipe = Recipe.from_json(header["recipe"])
     walkers = range(*header.get("walkers", [recipe.walkers]))
-    return Part(path, content, recipe, header["cells"], header["provenance"], walkers)
+    complete = ADDED.issubset(name.partition("/")[0] for name in archive.namelist())
+    return Part(path, content, recipe, header["cells"], header["provenance"], walkers, complete)

@@ -35,16 +35,16 @@ def write_part(
             dimension_names=("cell", "power", f"{name}_entry"),
             config={"write_empty_chunks": True},
         )
-    path = store / part_name(recipe, cells)
+    path = store / part_name(recipe, cells, sums)
     write_sealed(path, {key: entry.to_bytes() for key, entry in entries.items()})
     return path
 
 
-def open_arrays(content: bytes) -> dict[str, Any]:
-    """The arrays in the bytes of a part."""
+def open_arrays(content: bytes, *only: str) -> dict[str, Any]:
+    """The arrays in the bytes of a part: these, or all."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         entries: Any = {key: Buffer.from_bytes(archive.read(key)) for key in archive.namelist()}
-    names = {key.partition("/")[0] for key in entries} - {"zarr.json"}
+    names = only or {key.partition("/")[0] for key in entries} - {"zarr.json"}
     return {name: zarr.open_array(MemoryStore(entries), path=name, zarr_format=3) for name in sorted(names)}
 
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from memwalk.files import writing_to
-from memwalk.model.cells import Recipe, digest, from_columns
+from memwalk.model.cells import Recipe, digest, from_columns, to_columns
 from memwalk.model.parameters import Cell
 from memwalk.store.format import DamagedPartError, Part, header_attributes, write_sealed
 from memwalk.store.survey import read_all
@@ -46,7 +46,7 @@ def pieces_in(store: Path) -> Path:
 
 
 def piece_name(recipe: Recipe, cells: Sequence[Cell], walkers: range) -> str:
-    return f"{recipe.digest}-{digest(cells)}-{walkers.start}-{walkers.stop}{_SUFFIX}"
+    return f"{recipe.digest}-{digest(to_columns(cells))}-{walkers.start}-{walkers.stop}{_SUFFIX}"
 
 
 def _packed(tally: Tally) -> bytes:

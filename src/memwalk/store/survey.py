@@ -2,9 +2,8 @@
 
 import base64
 import json
-import math
 import zlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +15,8 @@ from numpy.typing import NDArray
 from memwalk.config import Sweep
 from memwalk.files import write_whole
 from memwalk.model.cells import Recipe, digest, to_columns
-from memwalk.model.parameters import DEFAULTS, Cell
+from memwalk.model.parameters import Cell
+from memwalk.model.stopping import seeds_wanted
 from memwalk.store.format import (
     FORMAT_VERSION,
     SUFFIX,
@@ -27,6 +27,7 @@ from memwalk.store.format import (
     may_hold,
     read_part,
 )
+from memwalk.store.places import Places
 
 _MARKER = "store.json"
 
@@ -54,29 +55,12 @@ def mark_format(store: Path) -> None:
     write_whole(store / _MARKER, json.dumps({"format": FORMAT_VERSION}).encode())
 
 
-class Places:
-    """Where cells lie in the grid of a sweep."""
+def _packed(values: NDArray[Any]) -> str:
+    return base64.b64encode(zlib.compress(values.tobytes())).decode()
 
-    def __init__(self, sweep: Sweep) -> None:
-        self.axes = sweep.axes
-        self.shape = tuple(map(len, self.axes.values()))
-        self._indices = {name: {x: i for i, x in enumerate(values)} for name, values in self.axes.items()}
 
-    def find(self, columns: Mapping[str, Sequence[Any]]) -> NDArray[np.int32]:
-        """The flat index of each of these cells, or −1 if it is not in the grid."""
-        indices = np.broadcast_arrays(
-            *(
-                [index.get(value, -1) for value in columns.get(name) or [DEFAULTS[name]]]
-                for name, index in self._indices.items()
-            )
-        )
-        flat = np.ravel_multi_index(indices, self.shape, mode="clip")
-        return np.where(np.min(indices, axis=0) >= 0, flat, -1).astype(np.int32)
-
-    def cells(self, chosen: NDArray[np.bool_]) -> Iterator[Cell]:
-        pairs = zip(self.axes.values(), np.nonzero(chosen), strict=True)
-        columns = (map(values.__getitem__, indices.tolist()) for values, indices in pairs)
-        return map(Cell._make, zip(*columns, strict=True))
+def _unpacked(text: str, dtype: str) -> NDArray[Any]:
+    return np.frombuffer(zlib.decompress(base64.b64decode(text)), dtype)
 
 
 @dataclass(frozen=True)
@@ -86,58 +70,81 @@ class Holding:
     name: str
     checksum: str
     provenance: dict[str, Any]
+    complete: bool
     places: NDArray[np.int32]  # the flat index of each of its cells in `Survey.part`, or −1
+    shares: NDArray[np.float64]  # with a target_error, their sums of the late share: [cell, power − 1]
+
+    @classmethod
+    def of(cls, part: Part, sweep: Sweep, places: Places) -> "Holding":
+        found, shares = places.find(part.recipe, part.columns), np.empty((0, 2))
+        if sweep.target_error and places.recipes.get(part.recipe) == 0:
+            from memwalk.store.parts import open_arrays
+
+            _, middle, end = part.recipe.schedule.octaves.tolist()
+            shares = open_arrays(part.content, "octaves")["octaves"][..., 1] / float(
+                end - middle
+            ) ** np.array([1, 2])
+        return cls(part.path.name, checksum_of(part.content), part.provenance, part.complete, found, shares)
 
     def to_json(self) -> dict[str, Any]:
         steps = np.diff(self.places, prepend=0).astype("<i4")  # nearly all alike, so they pack to nothing
-        return vars(self) | {"places": base64.b64encode(zlib.compress(steps.tobytes())).decode()}
+        return vars(self) | {"places": _packed(steps), "shares": _packed(self.shares.astype("<f8"))}
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Holding":
-        steps = np.frombuffer(zlib.decompress(base64.b64decode(data["places"])), "<i4")
-        return cls(data["name"], data["checksum"], data["provenance"], steps.cumsum(dtype=np.int32))
+        places, shares = _unpacked(data["places"], "<i4"), _unpacked(data["shares"], "<f8")
+        return cls(**data | {"places": places.cumsum(dtype=np.int32), "shares": shares.reshape(-1, 2)})
 
 
 class Survey:
-    """A cell that is stored twice counts once: in the first part, by name."""
+    """A cell that is stored twice counts once: in the first part by name, of those with the most tallies."""
 
     def __init__(
         self, sweep: Sweep, seen: Iterable[Holding], damaged: Iterable[DamagedPartError] = ()
     ) -> None:
         self.sweep, self.places, self.damaged = sweep, Places(sweep), list(damaged)
-        self.seen = sorted(seen, key=lambda holding: holding.name)
-        self.used: list[Holding] = []
-        # Over the recipes and the grid: an index into `used`, or −1 if there is no such cell; and the row there.
-        self.part = np.full((len(sweep.recipes), *self.places.shape), -1, np.int32)
-        self.row = np.zeros_like(self.part)
-        for holding in self.seen:
-            (rows,) = np.nonzero((holding.places >= 0) & (self.part.flat[holding.places] < 0))
-            if rows.size:
-                self.part.flat[holding.places[rows]], self.row.flat[holding.places[rows]] = (
-                    len(self.used),
-                    rows,
-                )
-                self.used.append(holding)
-        self.done = int(np.count_nonzero((self.part >= 0).all(axis=0)))
-        self.missing = sweep.n_cells - self.done
+        self.seen = sorted(seen, key=lambda holding: (not holding.complete, holding.name))
+        # Over the places: an index into `used`, or −1 if there is no such cell; and the row there.
+        part = np.full(self.places.shape, -1, np.int32)
+        self.row = np.zeros_like(part)
+        for number, holding in enumerate(self.seen):
+            (rows,) = np.nonzero((holding.places >= 0) & (part.flat[holding.places] < 0))
+            part.flat[holding.places[rows]], self.row.flat[holding.places[rows]] = number, rows
+        self.wanted = self._wanted(part[0])
+        lacks = np.array([not holding.complete for holding in self.seen] + [False])
+        part[0][lacks[part[0]] & sweep.record.fill_in] = -1
+        self.stored = part >= 0
+        part[:, ~self.wanted] = -1
+        numbers = np.unique(part[part >= 0])
+        self.used = [self.seen[number] for number in numbers]
+        self.part = np.where(part >= 0, np.searchsorted(numbers, part), -1).astype(np.int32)
+        self.present = (part >= 0).all(axis=0)
+        self.lacking = lacks[part[0]] & self.present  # stored without the tallies that were added
+        self.total, self.done = int(self.wanted.sum()), int(self.present.sum())
+        self.missing = self.total - self.done
 
-    def missing_cells(self) -> dict[Recipe, Iterator[Cell]]:
-        return {r: self.places.cells(part < 0) for r, part in zip(self.sweep.recipes, self.part, strict=True)}
+    def _wanted(self, part: NDArray[np.int32]) -> NDArray[np.bool_]:
+        """Every cell; or with a target_error, the first seeds of each point."""
+        if not self.sweep.target_error:
+            return np.ones(part.shape, bool)
+        shares = np.full((part.size, 2), np.nan)
+        for holding in (holding for holding in self.seen if holding.shares.size):
+            shares[holding.places[holding.places >= 0]] = holding.shares[holding.places >= 0]
+        seeds = seeds_wanted(shares.reshape(*part.shape, 2), self.sweep.walkers, self.sweep.target_error)
+        return np.arange(part.shape[-1]) < seeds[..., None]
 
-    def all_cells(self) -> dict[Recipe, Iterator[Cell]]:
-        return {recipe: self.places.cells(np.ones(self.places.shape, bool)) for recipe in self.sweep.recipes}
+    def missing_cells(self) -> dict[Recipe, list[Cell]]:
+        return self.places.cells((self.part < 0) & self.wanted)
 
     def holds(self, recipe: Recipe, cells: Sequence[Cell]) -> NDArray[np.bool_]:
         """Which of these cells are in the sweep, and in a part."""
-        if recipe not in self.sweep.recipes:
-            return np.zeros(len(cells), bool)
-        places = self.places.find(to_columns(cells))
-        return (places >= 0) & (self.part[self.sweep.recipes.index(recipe)].flat[places] >= 0)
+        places = self.places.find(recipe, to_columns(cells))
+        return (places >= 0) & self.stored.flat[places]
 
     @property
     def digest(self) -> str:
         """Of all that the numbers depend on. That does not include which part holds a cell."""
-        present = np.packbits(self.part >= 0).tobytes().hex()
+        present = np.packbits([*(self.part >= 0), self.lacking]).tobytes().hex()
         return digest([self.sweep.model_dump_json(), self.sweep.recipe.digest, present])
 
     def to_json(self) -> bytes:
@@ -156,9 +163,9 @@ class Survey:
 
 def survey(store: Path, sweeps: Sequence[Sweep], earlier: Sequence[Survey] = ()) -> list[Survey]:
     """Find the cells of each sweep. A part is read once, and not at all if `earlier` surveys of these sweeps saw it."""
-    grids = [(sweep.recipes, Places(sweep)) for sweep in sweeps]
-    wanted = {recipe for recipes, _ in grids for recipe in recipes}
-    paths = {path.name: path for path in list_parts(store) if any(may_hold(path, r) for r in wanted)}
+    grids = [Places(sweep) for sweep in sweeps]
+    wanted = {recipe.digest for places in grids for recipe in places.recipes}
+    paths = {path.name: path for path in list_parts(store) if may_hold(path, wanted)}
     seen = [[holding for holding in found.seen if holding.name in paths] for found in earlier]
     seen = seen or [[] for _ in sweeps]
     known, damaged = {holding.name for holding in seen[0]}, []
@@ -166,10 +173,6 @@ def survey(store: Path, sweeps: Sequence[Sweep], earlier: Sequence[Survey] = ())
         if isinstance(part, DamagedPartError):
             damaged.append(part)
             continue
-        for holdings, (recipes, places) in zip(seen, grids, strict=True):
-            inside = np.empty(0, np.int32)
-            if part.recipe in recipes:
-                inside = places.find(part.columns)
-                inside[inside >= 0] += recipes.index(part.recipe) * math.prod(places.shape)
-            holdings.append(Holding(part.path.name, checksum_of(part.content), part.provenance, inside))
+        for holdings, sweep, places in zip(seen, sweeps, grids, strict=True):
+            holdings.append(Holding.of(part, sweep, places))
     return [Survey(sweep, holdings, damaged) for sweep, holdings in zip(sweeps, seen, strict=True)]

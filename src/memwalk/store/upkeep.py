@@ -16,7 +16,8 @@ from memwalk.model.cells import Recipe, describe, from_columns, to_columns
 from memwalk.model.parameters import Cell
 from memwalk.store.format import DamagedPartError, Part, store_in
 from memwalk.store.pieces import discard, find_pieces
-from memwalk.store.survey import Places, list_parts, read_all
+from memwalk.store.places import Places
+from memwalk.store.survey import list_parts, read_all
 from memwalk.units import count
 
 
@@ -84,16 +85,11 @@ def _keep_only(part: Part, rows: NDArray[np.intp]) -> None:
             part.path.unlink()
 
 
-def _used(grids: list[tuple[Recipe, Places]], recipe: Recipe, columns: dict[str, Any]) -> NDArray[np.bool_]:
-    used = np.zeros(len(columns["seed"]), bool)
-    for places in (places for wanted, places in grids if wanted == recipe):
-        used |= places.find(columns) >= 0
-    return used
+def _used(grids: list[Places], recipe: Recipe, columns: dict[str, Any]) -> NDArray[np.bool_]:
+    return np.any([places.find(recipe, columns) >= 0 for places in grids], axis=0)
 
 
-def prune(
-    store: Path, wanted: Iterable[tuple[Recipe, Places]], say: Callable[[str], None], *, delete: bool
-) -> None:
+def prune(store: Path, wanted: Iterable[Places], say: Callable[[str], None], *, delete: bool) -> None:
     """List or remove the cells that are in none of the wanted grids."""
     total = pieces = 0
     with locked(store, say) if delete else nullcontext():

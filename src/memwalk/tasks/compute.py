@@ -1,27 +1,64 @@
 """Hand batches to the kernel."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from memwalk.errors import ConfigError
+from memwalk.model.cells import padded
 from memwalk.model.parameters import AXES
 from memwalk.store.format import Sums
 from memwalk.tasks.plan import Batch
 from memwalk_kernels import batch as kernel
+from memwalk_kernels import custom
 from memwalk_kernels.tally import Tally
 
 
-def run_batch(batch: Batch, walkers: range) -> dict[str, Tally]:
+def _lanes(batch: Batch) -> kernel.Batch:
     recipe, first = batch.recipe, batch.cells[0]
-    lanes = kernel.Batch(
+    return kernel.Batch(
         **{name: [getattr(cell, name) for cell in batch.cells] for name in AXES if AXES[name].in_lanes},
         mu=first.mu,
-        x0=recipe.start(first.d),
+        forget_power=first.forget_power,
+        forget_time=first.forget_time,
+        x0=padded(recipe.x0, first.d),
+        traps=tuple((padded(site, first.d), gamma) for site, gamma in recipe.traps),
         key=recipe.stream_key(first),
         schedule=recipe.schedule,
         coordinate_bytes=batch.coordinate_bytes,
     )
-    return kernel.run(lanes, walkers)
+
+
+def _rule(batch: Batch) -> tuple[str, dict[str, Any], tuple[int, int]]:
+    """The code of a user's rule, what it may take, and the key of its streams."""
+    recipe, (cell,) = batch.recipe, batch.cells
+    values = cell._asdict() | {"t_max": recipe.t_max, "x0": padded(recipe.x0, cell.d)}
+    return recipe.source, values | dict(values.pop("own")), recipe.stream_key(cell)
+
+
+def try_rule(batches: Sequence[Batch]) -> None:
+    """Refuse a user's rule that fails on short walks: of its last cell, and of the first in each dimension."""
+    own = [batch for batch in batches if batch.recipe.model]
+    for batch in [*{batch.cells[0].d: batch for batch in reversed(own)}.values(), *own[-1:]]:
+        try:
+            custom.trial(*_rule(batch)[:2])
+        except custom.RuleError as error:
+            raise ConfigError(f"model: {error}") from None
+
+
+def run_batch(batch: Batch, walkers: range) -> dict[str, Tally]:
+    if batch.recipe.model:
+        return custom.run(*_rule(batch), batch.recipe.schedule, walkers)
+    return kernel.run(_lanes(batch), walkers)
+
+
+def positions(batch: Batch, walkers: range, times: Sequence[int]) -> NDArray[np.int64]:
+    """Those of the first cell: [walker, time, axis]."""
+    if batch.recipe.model:
+        return custom.positions(*_rule(batch), walkers, times)[..., 0]
+    return kernel.positions(_lanes(batch), walkers, times)[..., 0]
 
 
 def stack(batches: Iterable[dict[str, Tally]], cells: int) -> Sums:

@@ -4,21 +4,23 @@ from functools import cache
 
 from memwalk.model.cells import Recipe
 from memwalk_kernels import layout
-from memwalk_kernels.schedule import RADIAL_BINS, SIGNED_BINS
+from memwalk_kernels.schedule import RADIAL_BINS, SHARE_BINS, SIGNED_BINS
 
 PROCESS_BYTES = 350 * 10**6  # a worker before it holds any history: Python, numba, Dask, Zarr
 _TRAJECTORIES = 8
+_OWN_STEP = 15  # ns in a rule of the user's own: a guess, which estimates mend once there are parts
 
 
 @cache
 def tally_entries(recipe: Recipe) -> int:
     """How many numbers a walker reports."""
     maps = len(recipe.map_times) * (2 * recipe.map_radius + 1) ** 2
-    return _TRAJECTORIES * len(recipe.schedule.times) + SIGNED_BINS + RADIAL_BINS + maps
+    trajectories = _TRAJECTORIES + 2 * (len(recipe.traps) + bool(recipe.traps))
+    return trajectories * len(recipe.schedule.times) + SIGNED_BINS + RADIAL_BINS + SHARE_BINS + maps
 
 
 @cache
-def seconds(recipe: Recipe, cells: int, mu: float, d: int, coordinate_bytes: int) -> float:
+def seconds(recipe: Recipe, cells: int, mu: float, d: int, coordinate_bytes: int, forgets: bool) -> float:
     """CPU time for all the walkers of a batch."""
     lanes = layout.lanes_for(cells)
     row = lanes * d * coordinate_bytes
@@ -28,6 +30,7 @@ def seconds(recipe: Recipe, cells: int, mu: float, d: int, coordinate_bytes: int
     step = 2.0 + 0.5 * d + 0.03 * lanes + row * (0.12 if in_memory else 0.055) + 3 * in_memory
     if mu != layout.NEAREST_NEIGHBOURS:
         step += 0.8 + 20 * 1024**-mu
+    step = _OWN_STEP if recipe.model else step * (1 + 0.4 * forgets + 0.2 * len(recipe.traps))
     recording = cells * (1.5 * d * len(recipe.schedule.position_times) + 0.8 * tally_entries(recipe))
     first_touch = 1.2 * held  # the operating system clears each new page
     return 3e-4 + 1e-9 * (

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from operator import attrgetter
@@ -10,7 +10,7 @@ from typing import Any
 
 from memwalk.errors import MemwalkError
 from memwalk.model.cells import Recipe, describe, to_columns
-from memwalk.model.parameters import AXES, Cell
+from memwalk.model.parameters import AXES, DEFAULTS, Cell
 from memwalk.store.pieces import Begun
 from memwalk.tasks import cost
 from memwalk.units import format_bytes
@@ -22,9 +22,15 @@ _MOST_TASKS_A_SECOND = 50  # half of what the driver can handle
 MOST_ENTRIES = 2_000_000  # in the tallies of one part or chunk; bounds the memory of writers and readers
 
 # Cells are planned in the order in which they fill the chunks of sweep.zarr, so that each reads few parts.
-_APART = [name for name, axis in AXES.items() if not axis.in_lanes]
+_APART = ["own", *(name for name in DEFAULTS if not AXES[name].in_lanes), "mu", "d", "seed"]
 _TOGETHER = [name for name, axis in reversed(AXES.items()) if axis.in_lanes]
-SLOWEST_FIRST = (*_APART, *_TOGETHER)
+
+
+def slowest_first(axes: Collection[str]) -> list[str]:
+    """The axes of a sweep in that order."""
+    return [*sorted({*axes} - {*AXES}, key=lambda name: (name != "x0", name))] + [
+        name for name in (*_APART, *_TOGETHER) if name in axes and name in AXES
+    ]
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,7 +52,9 @@ class Batch:
     def seconds(self) -> float:
         """For all its walkers."""
         first = self.cells[0]
-        return cost.seconds(self.recipe, len(self.cells), first.mu, first.d, self.coordinate_bytes)
+        return cost.seconds(
+            self.recipe, len(self.cells), first.mu, first.d, self.coordinate_bytes, first.forgets
+        )
 
     @property
     def memory(self) -> int:
@@ -87,17 +95,25 @@ def form_batches(
     recipe: Recipe, cells: Iterable[Cell], memory: int, begun: Mapping[Cell, Begun] | None = None
 ) -> list[Batch]:
     """Batches that each fit in a worker with `memory` bytes, or else have a single cell."""
-    reach = max(map(abs, recipe.x0), default=0)
-    width = cache(lambda q, mu: layout.coordinate_bytes(q, mu, recipe.t_max, reach, recipe.history))
+    reach = max((abs(x) for site in (recipe.x0, *dict(recipe.traps)) for x in site), default=0)
+
+    @cache
+    def width(q: float, mu: float, forgets: bool) -> int:
+        return (
+            8
+            if recipe.model
+            else layout.coordinate_bytes(q, mu, recipe.t_max, reach, recipe.history, forgets)
+        )
+
     groups: dict[tuple[Any, int, Begun], list[Cell]] = defaultdict(list)
     stream, how_far, fresh = attrgetter(*_APART), (begun or {}).get, Begun((), (range(recipe.walkers),))
     for cell in cells:
-        groups[stream(cell), width(cell.q, cell.mu), how_far(cell, fresh)].append(cell)
+        groups[stream(cell), width(cell.q, cell.mu, cell.forgets), how_far(cell, fresh)].append(cell)
 
     batches = []
     for (_, size, (pieces, gaps)), group in sorted(groups.items()):
         lanes = layout.most_lanes(group[0].d, size, recipe.t_max, memory - cost.PROCESS_BYTES, recipe.history)
-        if recipe.streams == "independent":
+        if recipe.streams == "independent" or recipe.model:
             lanes = 1
         group.sort(key=attrgetter(*_TOGETHER))
         rest = size, gaps, pieces, recipe.walkers - sum(map(len, gaps))

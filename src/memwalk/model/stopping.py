@@ -1,0 +1,27 @@
+"""How many of its seeds a point uses under `target_error`."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+# The scatter of fewer walkers is too often small by chance, and stopping on it would bias the error.
+LEAST_WALKERS = 100
+_MOST_GROWTH = 8  # of the seeds in one round, which bounds what a wrong forecast wastes
+
+
+def seeds_wanted(shares: NDArray[np.float64], walkers: int, target: float) -> NDArray[np.intp]:
+    """The least number of first seeds whose pooled standard error meets the target; or all, if none does.
+
+    `shares[..., seed, power − 1]` are sums over walkers of their late share of time on the trap, NaN for a seed that
+    is not computed. If those that are do not settle it, the answer is a forecast, which only steers the work.
+    """
+    seeds = shares.shape[-2]
+    n = walkers * np.arange(1.0, seeds + 1)
+    mean, square = np.moveaxis(shares.cumsum(axis=-2), -1, 0) / n
+    variance = np.maximum(square - mean**2, 0)
+    enough = (variance <= target**2 * (n - 1)) & (n >= LEAST_WALKERS)
+
+    known = np.isfinite(variance).sum(axis=-1)
+    latest = np.nan_to_num(np.take_along_axis(variance, np.maximum(known - 1, 0)[..., None], -1)[..., 0])
+    forecast = np.minimum(np.ceil((latest / target**2 + 1) / walkers), _MOST_GROWTH * known)
+    forecast = np.clip(forecast, np.maximum(known + 1, -(-LEAST_WALKERS // walkers)), seeds)
+    return np.where(enough.any(axis=-1), enough.argmax(axis=-1) + 1, forecast.astype(np.intp))
