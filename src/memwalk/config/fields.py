@@ -1,17 +1,30 @@
 """The types of keys. Each pairs a reader with its JSON schema."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from types import GenericAlias
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, create_model
 
+from memwalk.config.arrays import builtin
 from memwalk.config.axis import COUNT, read_axis, read_number_or_axis
 from memwalk.config.number import Number
+from memwalk.config.tree import Refusal, brief
 from memwalk.model.parameters import AXES, DEFAULTS, FIRST_AXES, SHARED, Lengths
 
-NUMBERS = {name: Number(key.low, key.high, key.whole) for name, key in (AXES | SHARED).items()}
+_BEYOND = {
+    "mu": "for nearest neighbours write 2",
+    "tau": "for a trap that never runs out write 1",
+    "t_max": "give a finite time, and the results have the theory for t = ∞ beside it",
+    "history": "to keep every position, leave the key out",
+    "forget_time": "for a walker that never forgets, leave the key out",
+}
+_EACH = "this key is no axis, so run one sweep for each value, with --set and --name"
+_LARGEST = "give only the largest, since the results cover the earlier times too"
+NUMBERS = {
+    name: Number(key.low, key.high, key.whole, _BEYOND.get(name, "")) for name, key in (AXES | SHARED).items()
+}
 
 
 class Section(BaseModel):
@@ -54,8 +67,17 @@ def _reader(read: Callable[[Any], Any], nullable: bool) -> BeforeValidator:
     return BeforeValidator(lambda value: None if nullable and value is None else read(value))
 
 
-def scalar(number: Number, *, nullable: bool = False) -> tuple[BeforeValidator, WithJsonSchema]:
-    return _reader(number.read, nullable), schema(number)
+def scalar(
+    number: Number, several: str = _EACH, *, nullable: bool = False
+) -> tuple[BeforeValidator, WithJsonSchema]:
+    """`several` is the advice to someone who gives more than one value."""
+
+    def read(value: Any) -> Any:
+        if isinstance(value := builtin(value), list | range | Mapping):
+            raise Refusal(f"{brief(value)} is not a number; {several}")
+        return number.read(value)
+
+    return _reader(read, nullable), schema(number)
 
 
 def axis(
@@ -73,7 +95,9 @@ def _key(name: str) -> Any:
     if hasattr(Lengths, name):  # it has a default, which is None
         return Annotated[kind | None, *scalar(number, nullable=True)], optional(meaning)
     if name in SHARED:
-        return Annotated[kind, *scalar(number)], Field(description=meaning)
+        return Annotated[kind, *scalar(number, _LARGEST if name == "t_max" else _EACH)], Field(
+            description=meaning
+        )
     if name not in DEFAULTS:
         return Annotated[values, *axis(number)], Field(description=meaning)
     meaning += "; a list adds a dimension"

@@ -1,11 +1,14 @@
 """The ways in: a file, Python data, and overrides from the command line."""
 
 import os
+import re
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from memwalk.config.axis import RANGE_KEYS
+from memwalk.config.keys import fold
 from memwalk.config.model import Sweep
 from memwalk.config.python_tree import parse_python
 from memwalk.config.settings import M, Settings
@@ -16,6 +19,10 @@ from memwalk.model.parameters import AXES, DEFAULTS
 
 _MOVES: dict[Key, Key] = {("grid", axis): (axis,) for axis in (*DEFAULTS, "n_seeds", "x0")}
 _MOVES |= {(axis,): ("grid", axis) for axis in AXES if axis not in DEFAULTS}
+
+
+class ConfigWarning(UserWarning):
+    """A setting that is valid, but unlikely to be what was meant. The message starts with its place."""
 
 
 def load_sweep(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Sweep:
@@ -48,11 +55,23 @@ def _sweep(root: Node, origin: str, overrides: Sequence[str], folder: Path) -> S
             settings.data.pop("n_seeds", None)
         if ("n_seeds",) in given and ("grid", "seed") not in given:
             settings.data.get("grid", {}).pop("seed", None)
-    return settings.validate()
+    sweep = settings.validate()
+    key = "grid", "seed"
+    lone = not isinstance(settings.data["grid"].get("seed", []), list | range | Mapping)
+    if lone and fold(settings.spellings[key]) == "seeds":
+        (seed,) = sweep.grid.seed
+        advice = f"for {max(seed, 2)} seeds write n_seeds: {max(seed, 2)}, and for this one, seed: {seed}"
+        message = f"{settings.places[key]}: seeds: {seed} is one seed, number {seed}; {advice}"
+        warnings.warn(message, ConfigWarning, stacklevel=3)
+    return sweep
 
 
 def _parse_file(path: str | os.PathLike[str]) -> Node:
-    root = parse_yaml(read_text(path), lambda line: f"{path}:{line}")
+    text = read_text(path)
+    if re.search(r"(?m)^ *[\w.-]+ *=", text) and not re.search(r"""(?m)^[^#=\n]*(:\s|["']:)""", text):
+        advice = "write key: value for key = value, and section: with its keys indented for [section]"
+        raise refuse(str(path), (), f"this looks like TOML or INI, but a config is YAML; {advice}")
+    root = parse_yaml(text, lambda line: f"{path}:{line}")
     if root.pairs is None and root.value is None:
         raise refuse(str(path), (), "the file is empty: it has no settings")
     return root

@@ -8,6 +8,7 @@ from numbers import Real
 from typing import Any
 
 from memwalk.config.arrays import builtin
+from memwalk.config.hints import INFINITE, why_not_a_number
 from memwalk.config.tree import Refusal, brief
 
 DIGITS = 12
@@ -15,15 +16,6 @@ _DIGIT_RUN = r"[0-9]+(?:_[0-9]+)*"
 _NUMBER = re.compile(
     rf"[-+]?(?:{_DIGIT_RUN}(?:\.(?:{_DIGIT_RUN})?)?|\.{_DIGIT_RUN})(?:[eE][-+]?[0-9]{{1,4}})?"
 )
-_HINTS = {
-    r"[-+]?[1-9]\d{0,2}(,\d{3})+": "has a comma; write a number with no thousands separator or decimal comma",
-    r"[-+]?\d*,\d+([eE][-+]?\d+)?": "has a decimal comma; write a point, as in 0.5, or a list, as in [0, 1]",
-    r"[-+]?\.?(nan|inf|infinity)": "is not a finite number",
-    r"[-+]?\d{1,3}([ .']\d{3})+": "has separators; write it as in 100000, 100_000 or 1e5",
-    r".*10 ?(\^|\*\*).*": "is not a number; write a power of ten as in 1e5",
-    r"[\d.]+ ?(:|\.\.|-) ?\d.*": "is not a number; write a range as {start: A, stop: B, step: C}",
-    r".*\d[,; ]+[-+.\d].*": "is not a number; write a list as in [0.1, 0.2], with decimal points",
-}
 
 
 def tidy(x: float) -> float:
@@ -38,6 +30,7 @@ class Number:
     low: float
     high: float
     whole: bool = False
+    beyond: str = ""  # what to write in place of infinity, or of a number that is too large
 
     @property
     def allowed(self) -> str:
@@ -60,6 +53,7 @@ class Number:
 
     def read(self, value: object, *below: str | int) -> Any:
         """`value` as an int or a tidy float. `below` is its position, for the refusal."""
+        number = self.low
         try:
             value = builtin(value)
             number = self._whole(value) if self.whole else _real(value)
@@ -67,6 +61,8 @@ class Number:
                 raise ValueError("is out of range")
         except ValueError as error:
             what = "has no value" if value is None else f"{brief(value)} {error}"
+            if self.beyond and (number > self.high or re.fullmatch(INFINITE, brief(value).lower())):
+                what += f"; {self.beyond}"
             raise Refusal(f"{what} (allowed: {self.allowed})", *below) from None
         return number
 
@@ -101,14 +97,11 @@ def _exact(value: object, longest: int = 100) -> Decimal:
     if len(text) > longest:
         raise ValueError("is too long for a number")
     if not _NUMBER.fullmatch(text):
-        hints = (hint for form, hint in _HINTS.items() if re.fullmatch(form, text, re.IGNORECASE))
-        raise ValueError(next(hints, "is not a number"))
+        raise ValueError(why_not_a_number(text))
     if re.fullmatch(r"[-+]?0+[1-9][0-9]+", text):
         raise ValueError("would be octal to some YAML readers; drop the leading zero")
     return Decimal(text)
 
 
 def _spell(bound: float) -> str:
-    if bound == 2**63 - 1:
-        return "2^63-1"
-    return re.sub(r"e\+0*", "e", f"{bound:g}")
+    return {2**31: "2^31", 2**63 - 1: "2^63-1"}.get(int(bound)) or re.sub(r"e\+0*", "e", f"{bound:g}")

@@ -12,20 +12,29 @@ _HEAD = """\
 <!-- Generated from memwalk.config.Sweep by: python -m memwalk.config.reference config -->
 # Keys of a sweep file
 
-An axis (each key under `grid`, `tau` and `record.map_times`) is a number, a list or a range.
+An axis is a number, a range, or a list of both. The axes are the keys under `grid` and `parameters`, `tau`,
+`forget_power`, `forget_time` and `record.map_times`.
 [The manual](../docs/config.md) has the ranges, the accepted spellings and the limits.
 `schema.json` describes the same keys to an editor.
 
 | key | meaning | allowed | default |
 |---|---|---|---|
 """
+_ALLOWED = {
+    "traps": "a list of `{at: SITE, gamma: 0 to 1}`",
+    "model": "`FILE.py`",
+    "parameters": "`NAME: AXIS`",
+    "fill_in": "`true` or `false`",
+}
 
 
 def generate() -> dict[str, str]:
     """The text of each file, by its name."""
     schema = {"$schema": "https://json-schema.org/draft/2020-12/schema", **Sweep.model_json_schema()}
+    table = "".join(_rows(schema, schema["$defs"]))
+    schema["$defs"]["Grid"]["required"].remove("seed")  # n_seeds can stand in for it
     return {
-        "README.md": _HEAD + "".join(_rows(schema, schema["$defs"])),
+        "README.md": _HEAD + table,
         "schema.json": json.dumps(schema, indent=2, ensure_ascii=False) + "\n",
     }
 
@@ -35,8 +44,8 @@ def _rows(section: dict[str, Any], sections: dict[str, Any], prefix: str = "") -
         if "$ref" in key:
             yield from _rows(sections[key["$ref"].rpartition("/")[2]], sections, f"{prefix}{name}.")
         else:
-            allowed = key.get("$comment") or " or ".join(f"`{option}`" for option in key.get("enum", ()))
-            default = f"`{key['default']}`".replace("`None`", "none") if "default" in key else "required"
+            allowed = _ALLOWED.get(name) or key.get("$comment") or "`{}` or `{}`".format(*key["enum"])
+            default = f"`{json.dumps(key['default'])}`".replace('"', "") if "default" in key else "required"
             yield f"| `{prefix}{name}` | {key['description']} | {allowed} | {default} |\n"
 
 

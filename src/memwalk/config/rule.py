@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from memwalk.config.text import read_text
-from memwalk.config.tree import Refusal, brief
+from memwalk.config.tree import Refusal, below, brief
 
 ARGUMENTS = ("t_max", "q", "gamma", "mu", "d", "tau", "x0")
 _LIBRARIES = ("numpy", "numba", "math")
@@ -53,7 +53,8 @@ class Rule:
 
     def check(self, parameters: Collection[str], needed: Collection[str]) -> None:
         """`needed` has the settings whose values the walk would ignore if it did not take them."""
-        arguments, walk = self.arguments, f"walk in {self.file}"
+        with below("model"):
+            arguments, walk = self.arguments, f"walk in {self.file}"
         for name in parameters:
             if name not in arguments:
                 cause = f"{walk} does not take {name}; it takes {', '.join(arguments) or 'nothing'}"

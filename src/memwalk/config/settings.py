@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar, Union, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 
 from memwalk.config.axis import TypedList
-from memwalk.config.keys import fold, unknown
+from memwalk.config.keys import find, unknown
 from memwalk.config.number import Number
 from memwalk.config.tree import Items, Key, Node, Refusal, brief, refuse
 from memwalk.errors import ConfigError
@@ -25,6 +25,7 @@ class Settings(Generic[M]):
         self.types = dict(_fields(model))
         self.data: dict[str | int, Any] = {}
         self.places: dict[Key, str] = {}
+        self.spellings: dict[Key, str] = {}
 
     def update(self, root: Node) -> set[Key]:
         """Take the settings of one source, and tell which. Each replaces the whole of an earlier value."""
@@ -43,14 +44,16 @@ class Settings(Generic[M]):
             expected = ", ".join(str(key[-1]) for key in self.types if key[:-1] == path)
             raise refuse(section.where, path, f"expected key: value lines, with keys among {expected}")
         for typed, node in section.pairs or ():
-            name = next((name for name in names if fold(name) == fold(typed)), None)
+            name = find(typed, names)
             if name is None:
                 others = [".".join(map(str, key)) for key in self.types]
+                others += [f"parameters.{name}" for name in self.data.get("parameters", ())]
                 raise refuse(node.where, (*path, typed), unknown(typed, names, others))
             key = self.moves.get((*path, name), (*path, name))
             if key in seen:
                 raise refuse(node.where, key, f"repeated key; it is already set {seen[key]}")
             seen[key] = f"as {typed}{_on_line(node)}"
+            self.spellings[key] = typed
             parent = self.data
             for part in key[:-1]:
                 parent = parent.setdefault(part, {})
@@ -108,6 +111,8 @@ class Settings(Generic[M]):
             cause = "is required but missing" + (f"; so are: {rest}" if rest else "")
         elif error["type"] == "extra_forbidden":
             cause = "unknown key"
+        elif error["type"] == "dict_type":
+            cause = "expected key: value lines"
         elif isinstance(raised, Exception):
             key, cause = (*key, *getattr(raised, "below", ())), str(raised)
         else:

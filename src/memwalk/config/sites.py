@@ -12,12 +12,13 @@ from memwalk.config.tree import Refusal, below, brief
 from memwalk.model.cells import Site
 
 COORDINATE = Number(-(10**9), 10**9, whole=True)
+_SEVERAL = "for several starts, give each its brackets, as in [[0], [5], [10]]"
 
 
-def read_site(value: Any, d: int) -> Site:
+def read_site(value: Any, d: int, advice: str = "") -> Site:
     site = read_list(value, COORDINATE)
     if len(site) > d:
-        raise Refusal(f"{brief(site)} has {len(site)} coordinates, but the smallest d is {d}")
+        raise Refusal(f"{brief(site)} has {len(site)} coordinates, but the smallest d is {d}{advice}")
     while site and site[-1] == 0:
         site.pop()
     return tuple(site)
@@ -25,29 +26,20 @@ def read_site(value: Any, d: int) -> Site:
 
 def read_starts(value: Any, d: int) -> Site | tuple[Site, ...]:
     """One site from a flat list. From a list of lists, distinct sites along their line or else outwards."""
-    items = [builtin(item) for item in value] if isinstance(value, list) else [value]
-    if any(isinstance(item, Mapping) for item in items):
-        raise Refusal("takes no range; list the starts, as in [[0], [5], [10]]")
-    if not isinstance(value, list) or not any(isinstance(item, list | range) for item in items):
-        try:
-            return read_site(value, d)
-        except Refusal as error:
-            if "smallest d" not in str(error):
-                raise
-            raise Refusal(f"{error}; for several starts write {brief_starts(value)}") from None
+    items = [builtin(item) for item in value] if isinstance(value, list) else []
+    if any(isinstance(item, Mapping) for item in (value, *items)):
+        raise Refusal(f"takes no range; {_SEVERAL}")
+    if not any(isinstance(item, list | range) for item in items):
+        return read_site(value, d, f"; {_SEVERAL}")
     starts = set()
     for i, item in enumerate(items):
         with below(i):
             if not isinstance(item, list | range):
-                raise Refusal(f"{brief(item)} is not a site; give each start its brackets, as in [[0], [5]]")
+                raise Refusal(f"{brief(item)} is not a site; {_SEVERAL}")
             starts.add(read_site(item, d))
     if all(len(site) <= 1 for site in starts):
         return tuple(sorted(starts, key=sum))
     return tuple(sorted(starts, key=lambda site: (sum(x * x for x in site), site)))
-
-
-def brief_starts(coordinates: Any) -> str:
-    return brief(str([[x] for x in read_list(coordinates, COORDINATE)[:20]]))
 
 
 def read_traps(value: Any, d: int) -> list[dict[str, Any]]:

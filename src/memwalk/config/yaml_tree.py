@@ -5,7 +5,7 @@ stay text: only the key can tell whether 1e5 or 01:30:00 is a number.
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from itertools import islice
 from typing import Any
 
@@ -13,6 +13,7 @@ from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError
 from ruamel.yaml.reader import ReaderError
 
+from memwalk.config.hints import CALL
 from memwalk.config.limits import MAX_DEPTH, MAX_NODES
 from memwalk.config.tree import Items, Key, Node, brief, refuse
 from memwalk.errors import ConfigError
@@ -25,6 +26,8 @@ _SLIPS = {
     r"\s*(//|/\*|;)": "start a comment with #",
     r"\s*```": "remove this Markdown fence",
 }
+_NUMBERS = r"\([-+−\d.eE_, ]*\)"
+_PYTHON = re.compile(rf"((?P<tuple>{_NUMBERS}|\(({_NUMBERS}[, ]*)+\))|{CALL})(?= *([],}}#\n]|$))")
 _BEFORE_COMMA = re.compile(r"[-+]?[0-9][0-9,]*")
 _AFTER_COMMA = re.compile(r"[0-9]+([eE][-+]?[0-9]+)?")
 
@@ -34,7 +37,10 @@ def parse_yaml(text: str, place: Callable[[int], str]) -> Node:
     text = _plain_spaces(text, place)
     _check_separators(text, place)
     try:
-        return _Builder(text, place).document()
+        builder = _Builder(text, place)
+        root = builder.document()
+        mended = _mend_python(text, builder.plain)
+        return root if mended == text else _Builder(mended, place).document()
     except MarkedYAMLError as error:
         # A bracket or quote that is left open, or a key with no colon, is noticed only further down.
         earlier = re.search("flow (seq|map)|quoted|simple key", error.context or "")
@@ -55,6 +61,17 @@ def parse_yaml(text: str, place: Callable[[int], str]) -> Node:
     except (AssertionError, OverflowError, ValueError) as error:
         # The parser lets these out for an unknown %YAML version or an impossible escape.
         raise refuse(place(1), (), f"not valid YAML ({brief(error)})") from None
+
+
+def _mend_python(text: str, plain: Container[int]) -> str:
+    """Make a list of (1, 2), and one value of linspace(0, 1, 3), which YAML may split at their commas."""
+
+    def mend(match: re.Match[str]) -> str:
+        if match.start() not in plain:
+            return match[0]
+        return match[0].replace("(", "[").replace(")", "]") if match["tuple"] else f"'{match[0]}'"
+
+    return _PYTHON.sub(mend, text)
 
 
 def _plain_spaces(text: str, place: Callable[[int], str]) -> str:
@@ -80,6 +97,7 @@ class _Builder:
         self.events: Iterator[Any] = YAML(typ="safe", pure=True).parse(text)
         self.place = place
         self.anchors: dict[str, tuple[Node, int, int]] = {}  # with the node's size and height
+        self.plain: set[int] = set()  # where the scalars without quotes start
         self.size = 0
         self.deepest = 0
 
@@ -110,6 +128,8 @@ class _Builder:
         self.count(1, 0, node, key)
         if isinstance(event, events.ScalarEvent):
             node.value = None if not event.style and event.value in _NULLS else event.value
+            if not event.style:
+                self.plain.add(event.start_mark.index)
         elif isinstance(event, events.SequenceStartEvent):
             node.value = self.items(key)
         else:
