@@ -24,7 +24,8 @@ BAD = {
     "lo": [0.5, np.nan],
     "hi": [7.5],
 }
-FUNCTIONS = [getattr(theory, name) for name in theory.__all__]
+# Those that give one number for each element.
+FUNCTIONS = [getattr(theory, name) for name in theory.__all__ if name != "p_trap"]
 WITH_TAU = [function for function in FUNCTIONS if "tau" in inspect.signature(function).parameters]
 WALKS = [(0.05, 1), (0.05, 8), (0.999, 1), (1, 1), (2 - 1e-15, 2), (2, 1), (2, 2), (2, 8)]
 EDGES = np.array([0, 5e-324, 1e-150, 0.5, 1 - 1e-16, 1])

@@ -60,6 +60,11 @@ P0_DEPLETING = [
     (0.9, 0.8, 2, 1, 0.4, 0.9713593943),
     (0.5, 0.8, 2, 3, 0.1, 0.4588556936),
 ]
+P_TRAP = [
+    (0.2, 0.7, 2, 1, [([5], 0.8), ([-3], 0.6)], [0.07664749845, 0.5349132977, 0.02026445348]),
+    (0.3, 0.7, 0.5, 1, [([2], 0.8)], [0.08766585361, 0.4266401182]),
+    (0.3, 0.75, 2, 2, [([2, 1], 0.85)], [0.04049631246, 0.6623648758]),
+]
 PROFILE = [
     (1, 0.4, 0.8, 0.5, 0.0235799625),
     (10, 0.4, 0.8, 0.5, 0.0027354041),
@@ -93,6 +98,11 @@ def test_thresholds_of_the_depleting_trap(gamma, mu, d, tau, value):
 @pytest.mark.parametrize(("q", "gamma", "mu", "d", "tau", "value"), P0_DEPLETING)
 def test_p0_of_the_depleting_trap(q, gamma, mu, d, tau, value):
     assert_allclose(theory.p0(q, gamma, mu, d, tau=tau), value, rtol=3e-10)
+
+
+@pytest.mark.parametrize(("q", "gamma", "mu", "d", "traps", "values"), P_TRAP)
+def test_p_trap(q, gamma, mu, d, traps, values):
+    assert_allclose(theory.p_trap(q, gamma, mu, d, traps), values, rtol=1e-9)
 
 
 @pytest.mark.parametrize(("n", "q", "gamma", "mu", "value"), PROFILE)

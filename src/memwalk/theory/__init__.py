@@ -11,6 +11,7 @@ The parameters are the reset probability ``q``, the trap strength ``gamma`` and 
 from ._finite_time import msd, p0_late, p0_t
 from ._profile import levy_tail, profile, profile_mass
 from ._stationary import beta, gamma_c, nu, p0, p_no_return, q_c, q_star, xi
+from ._traps import p_trap
 
 __all__ = [
     "beta",
@@ -22,6 +23,7 @@ __all__ = [
     "p0_late",
     "p0_t",
     "p_no_return",
+    "p_trap",
     "profile",
     "profile_mass",
     "q_c",

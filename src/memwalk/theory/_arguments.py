@@ -3,13 +3,17 @@
 import reprlib
 import sys
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+if TYPE_CHECKING:
+    from xarray import DataArray
+
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Result: TypeAlias = "float | Floats | DataArray"
 
 
 class _Range(NamedTuple):
@@ -29,6 +33,7 @@ _RANGES = {
     "d": _Range(1, 8, True, "an integer from 1 to 8"),
     "t": _Range(0, 1e300, True, "an integer from 0 to 1e300"),
     "n": _Range(-1e100, 1e100, True, "an integer from -1e100 to 1e100"),
+    "site": _Range(-1e15, 1e15, True, "a list of integers from -1e15 to 1e15"),
     "lo": _BOUND,
     "hi": _BOUND,
 }
@@ -38,7 +43,7 @@ def _is_number(x: object) -> bool:
     return isinstance(x, int | float | np.integer | np.floating) and not isinstance(x, bool)
 
 
-def _checked(name: str, value: ArrayLike) -> Floats:
+def checked(name: str, value: ArrayLike) -> Floats:
     allowed = _RANGES[name]
     try:
         given = np.asarray(value)
@@ -57,26 +62,33 @@ def _checked(name: str, value: ArrayLike) -> Floats:
     return array
 
 
-def elementwise(function: Callable[..., Floats], **arguments: ArrayLike) -> Any:
-    """Check and broadcast the arguments, then call `function` on them as flat arrays of one length."""
+def elementwise(function: Callable[..., Floats], last: str = "", /, **arguments: ArrayLike) -> Result:
+    """Check and broadcast the arguments, then call `function` on them as flat arrays of one length.
+
+    If it returns a row for each element, `last` names the dimension along that row.
+    """
 
     def on_arrays(*values: ArrayLike) -> Floats:
-        checked = [_checked(name, value) for name, value in zip(arguments, values, strict=True)]
+        given = [checked(name, value) for name, value in zip(arguments, values, strict=True)]
         try:
-            arrays = np.broadcast_arrays(*checked)
+            arrays = np.broadcast_arrays(*given)
         except ValueError:
-            shapes = ", ".join(f"{name} {x.shape}" for name, x in zip(arguments, checked, strict=True))
+            shapes = ", ".join(f"{name} {x.shape}" for name, x in zip(arguments, given, strict=True))
             raise ValueError(f"the shapes do not broadcast: {shapes}") from None
-        if arrays[0].size == 0:
+        if arrays[0].size == 0 and not last:
             return np.empty(arrays[0].shape)
         with np.errstate(under="ignore"):
-            return function(*(x.ravel() for x in arrays)).reshape(arrays[0].shape)
+            flat = function(*(x.ravel() for x in arrays))
+        return flat.reshape(arrays[0].shape + flat.shape[1:])
 
     # Whoever holds a DataArray has imported xarray already; nobody else should pay for it.
     xarray = sys.modules.get("xarray")
     if xarray is not None and any(isinstance(x, xarray.DataArray) for x in arguments.values()):
+        added = [[last] if last else []]
         # The coordinates keep their attributes, but an input's name and attributes would mislabel the result.
-        labelled = xarray.apply_ufunc(on_arrays, *arguments.values(), dask="allowed", keep_attrs=True)
+        labelled = xarray.apply_ufunc(
+            on_arrays, *arguments.values(), output_core_dims=added, dask="allowed", keep_attrs=True
+        )
         labelled.name, labelled.attrs = None, {}
         return labelled
     result = on_arrays(*arguments.values())

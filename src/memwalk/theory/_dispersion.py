@@ -40,17 +40,19 @@ def amplitude(log_k: NDArray, mu: float) -> NDArray:
     return result
 
 
-def epsilon(log_k: Floats, mu: float) -> Floats:
-    """ε(k) for 0 < k ≤ π."""
+def epsilon(log_k: NDArray, mu: float) -> NDArray:
+    """ε(k), wherever `amplitude` holds."""
     return np.exp(mu * log_k) * amplitude(log_k, mu)
 
 
-def log_k_panels(top: float, fine_until: float, bottom: float, mu: float) -> tuple[Floats, Floats]:
+def log_k_panels(
+    top: float, fine_until: float, bottom: float, mu: float, order: int = 16
+) -> tuple[Floats, Floats]:
     """A rule in ln k from `top` down to `bottom`; below `fine_until` it resolves only functions of k^μ."""
     edges = [top, top - 0.25]
     while edges[-1] > bottom:
         edges.append(edges[-1] - min(0.75 + max(fine_until - edges[-1], 0) / 3, 1.5 / mu))
-    return gauss_panels(edges)
+    return gauss_panels(edges, order)
 
 
 def zone_rule(mu: float, log_smallest: float, k_max: float = np.pi) -> tuple[Floats, Floats]:

@@ -57,18 +57,18 @@ def _log_g_near(mu: float) -> Floats:
 
 
 class Green:
-    """G(s) for one jump law and dimension."""
+    """G(s) for one jump law and dimension: the sum of exp(log_w − s·exp(log_u)), so that log_u is ln(du)."""
 
     def __init__(self, mu: float, d: int) -> None:
-        self._log_u = _X + math.log(d)
+        self.log_u = _X + math.log(d)
         # Taking u^{−d/μ} out of g^d keeps the small exponent exact when μ is close to d.
         decay = (d - mu) / mu
         near = _X[_X < _X_FAR] + d * _log_g_near(mu)
         far = d * _log_scaled_g(mu) - decay * _X[_X >= _X_FAR]
         log_w = np.concatenate([near, far]) + math.log(d * _STEP)
-        self._log_w = log_w
+        self.log_w = log_w
         self._log_sum_to = np.logaddexp.accumulate(log_w)
-        self._log_moment_to = np.logaddexp.accumulate(log_w + self._log_u)
+        self._log_moment_to = np.logaddexp.accumulate(log_w + self.log_u)
         self.p_no_return = 0.0
         if d > mu:
             log_rest = self._log_sum_past_last_node(mu, d, decay)
@@ -89,13 +89,13 @@ class Green:
 
     def __call__(self, log_s: Floats) -> tuple[Floats, Floats, Floats]:
         """ln G, ln E and d ln E / d ln s, where E = 1/G(s) − 1/G(0) is found without subtracting."""
-        centre = np.rint((-log_s - self._log_u[0]) / _STEP).astype(np.intp)
+        centre = np.rint((-log_s - self.log_u[0]) / _STEP).astype(np.intp)
         nodes = centre[:, None] + _WINDOW
         before, after = nodes[:, 0] - 1, nodes[:, -1] + 1
-        log_w = self._log_w[nodes]
+        log_w = self.log_w[nodes]
         scale = log_w.max(axis=1)
         w = np.exp(log_w - scale[:, None])
-        su = np.exp(log_s[:, None] + self._log_u[nodes])
+        su = np.exp(log_s[:, None] + self.log_u[nodes])
         terms = w * np.exp(-su)
 
         log_g = np.logaddexp(self._log_sum_to[before], scale + np.log(terms.sum(axis=1)))

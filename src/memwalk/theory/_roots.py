@@ -1,8 +1,10 @@
-"""A root search that needs no derivative and knows nothing of the model."""
+"""Root searches that need no derivative and know nothing of the model."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 
 from ._arguments import Floats
 
@@ -29,3 +31,20 @@ def rising_root(f: Callable[[Floats], Floats], low: Floats, high: Floats) -> Flo
         active &= (f_new != 0) & (np.abs(new - root) > 4 * np.spacing(np.abs(new)))
         root, f_root = new, f_new
     raise ArithmeticError("the search for a root did not converge")
+
+
+def root_near(f: Callable[[float], float], near: float, far: float) -> float:
+    """The root of a costly f that is negative at `near` and positive at `far`, or the end that it lies beyond.
+
+    Brent's method runs in the logarithm of the distance from `near`, so a very wide bracket costs little.
+    """
+
+    def point(z: float) -> float:
+        return near + math.copysign(math.expm1(z), far - near)
+
+    end = math.log1p(abs(far - near))
+    if f(point(end)) <= 0:
+        return far
+    if f(near) >= 0:
+        return near
+    return point(scipy.optimize.brentq(lambda z: f(point(z)), 0, end, xtol=1e-15, maxiter=200))
