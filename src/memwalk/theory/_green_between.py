@@ -18,6 +18,8 @@ Sites = tuple[tuple[float, ...], ...]
 # which lie at these multiples of its width.
 _SHARP = 8
 _ACROSS_PEAK = np.arange(-15, 9, 0.6)
+# Sums of plain numbers drop factors below e^−_DEPTH. A result anywhere near that is summed again in logarithms.
+_DEPTH = 300
 
 
 def _log_sum(log_terms: Floats) -> Floats:
@@ -66,32 +68,36 @@ class GreenBetween:
         log_g = log_neighbour_propagator(n[:, None], u) if mu == 2 else log_levy_propagator(n, u, mu)
         log_ratio = sum(log_g[axis] - log_g[0] for axis in index.reshape(-1, d).T)
         self._log_w = self._origin.log_w[: self._blurred] + log_ratio
-        self._w = np.where(self._log_w > -300, np.exp(self._log_w), 0)
+        self._w = np.where(self._log_w > -_DEPTH, np.exp(self._log_w), 0)
 
-    def _nodes(self, log_s: float) -> tuple[Floats, float]:
-        """sdu on the nodes that tell the sites apart, and ln of the sum over the later ones."""
+    def _sums(self, log_s: float) -> tuple[Floats, float]:
+        """The sums over the nodes that tell the sites apart, and ln of the sum over the later ones."""
         log_su = log_s + self._origin.log_u
-        late = slice(self._blurred, np.searchsorted(log_su, 7))
-        log_rest = np.logaddexp.reduce(self._origin.log_w[late] - np.exp(log_su[late]))
-        return np.exp(log_su[: self._blurred]), log_rest
+        su = np.exp(log_su[: np.searchsorted(log_su, math.log(_DEPTH))])
+        early, late = su[: self._blurred], su[self._blurred :]
+        log_rest = np.logaddexp.reduce(self._origin.log_w[early.size : su.size] - late)
+        return self._w[:, : early.size] @ np.exp(-early), log_rest
 
     def quick(self, log_s: float) -> tuple[float, Floats]:
         """ln G(0; s), and the matrix over G(0; s) to an absolute accuracy of about 1e-14."""
-        su, log_rest = self._nodes(log_s)
-        early = self._w @ np.exp(-np.minimum(su, 300))
+        early, log_rest = self._sums(log_s)
         log_g = np.logaddexp(math.log(early[0]), log_rest)
         return log_g, (early * math.exp(-log_g) + math.exp(log_rest - log_g))[self.separation]
 
     def logarithms(self, log_s: float) -> tuple[float, Floats]:
         """ln G(0; s), and ln of the matrix over G(0; s), which is accurate however small an entry is."""
-        su, log_rest = self._nodes(log_s)
-        log_g = np.logaddexp(_log_sum(self._log_w - su), log_rest)
+        early, log_rest = self._sums(log_s)
+        log_g = np.logaddexp(np.log(np.maximum(early, math.exp(-_DEPTH))), log_rest)
+        faint = log_g < -_DEPTH / 2
         # At a smaller s, no peak is sharp for sites within 1e15 of the origin.
         if self._mu == 2 and log_s > -100:
             s, x = math.exp(log_s), self._vectors[1:]
             peak, curvature = _peak(x, s)
             sharp = curvature > _SHARP
             log_g[1:][sharp] = _log_across_peak(x[sharp], s, peak[sharp], curvature[sharp])
+            faint[1:][sharp] = False
+        su = np.exp(log_s + self._origin.log_u[: self._blurred])
+        log_g[faint] = np.logaddexp(_log_sum(self._log_w[faint] - su), log_rest)
         return log_g[0], (log_g - log_g[0])[self.separation]
 
 

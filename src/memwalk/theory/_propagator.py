@@ -4,7 +4,6 @@ It is the probability that a walk which jumps at unit rate is n sites from its s
 """
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 from scipy import special
 
 from ._arguments import Floats
@@ -17,19 +16,19 @@ _DEBYE_FROM = 500
 
 
 def log_neighbour_propagator(n: Floats, u: Floats) -> Floats:
-    """ln(e^−u I_n(u)), elementwise. Debye's expansion (DLMF 10.41.3) serves where SciPy's function cannot."""
+    """ln(e^−u I_n(u)), elementwise. Debye's uniform expansion serves where SciPy's function cannot."""
     n, u = np.broadcast_arrays(n, u)
     radius = np.hypot(n, u)
     value = np.zeros(n.shape)
     small = radius < _DEBYE_FROM
     value[small] = special.ive(n[small], u[small])
-    result = np.log(np.maximum(value, 1e-280))
-
     i = value < 1e-280
+    result = np.log(value, out=value, where=~i)
+
     n, u, radius = n[i], u[i], radius[i]
     p2 = (n / radius) ** 2
-    first, second = (3 - 5 * p2) / 24, polyval(p2, [81, -462, 385]) / 1152
-    third = polyval(p2, [30375, -369603, 765765, -425425]) / 414720
+    first, second = (3 - 5 * p2) / 24, (81 + p2 * (385 * p2 - 462)) / 1152
+    third = (30375 + p2 * (p2 * (765765 - 425425 * p2) - 369603)) / 414720
     series = 1 + (first + (second + third / radius) / radius) / radius
     result[i] = n**2 / (radius + u) - n * np.arcsinh(n / u) + np.log(series / np.sqrt(2 * np.pi * radius))
     return result

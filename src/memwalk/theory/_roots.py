@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 import scipy
@@ -42,9 +43,9 @@ def root_near(f: Callable[[float], float], near: float, far: float) -> float:
     def point(z: float) -> float:
         return near + math.copysign(math.expm1(z), far - near)
 
-    end = math.log1p(abs(far - near))
-    if f(point(end)) <= 0:
+    value, end = cache(lambda z: f(point(z))), math.log1p(abs(far - near))
+    if value(end) <= 0:
         return far
-    if f(near) >= 0:
+    if value(0.0) >= 0:
         return near
-    return point(scipy.optimize.brentq(lambda z: f(point(z)), 0, end, xtol=1e-15, maxiter=200))
+    return point(scipy.optimize.brentq(value, 0, end, xtol=1e-14, maxiter=200))
