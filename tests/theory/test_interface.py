@@ -13,6 +13,7 @@ from memwalk import theory
 pytestmark = pytest.mark.filterwarnings("error")
 
 GOOD = {"q": 0.5, "gamma": 0.8, "mu": 1.5, "d": 2, "t": 9, "n": 3, "lo": -2, "hi": 7, "tau": 1}
+GOOD |= {"forget_power": 0, "forget_time": np.inf}
 BAD = {
     "q": [-0.1, 1.5, np.nan, "0.5", None, 1j, True],
     "gamma": [2],
@@ -23,6 +24,8 @@ BAD = {
     "n": [0.5, np.inf],
     "lo": [0.5, np.nan],
     "hi": [7.5],
+    "forget_power": [-1, np.nan, None],
+    "forget_time": [0, -1, np.nan],
 }
 # Those that give one number for each element.
 FUNCTIONS = [getattr(theory, name) for name in theory.__all__ if name != "p_trap"]

@@ -65,6 +65,13 @@ P_TRAP = [
     (0.3, 0.7, 0.5, 1, [([2], 0.8)], [0.08766585361, 0.4266401182]),
     (0.3, 0.75, 2, 2, [([2, 1], 0.85)], [0.04049631246, 0.6623648758]),
 ]
+MSD_FORGETTING = [
+    ({"forget_power": 0.5}, 29.39574536),
+    ({"forget_power": 1}, 71.88784874),
+    ({"forget_power": 1.5}, 485.3832996),
+    ({"forget_power": 3}, 6304.53248),
+    ({"forget_time": 50}, 448.942734),
+]
 PROFILE = [
     (1, 0.4, 0.8, 0.5, 0.0235799625),
     (10, 0.4, 0.8, 0.5, 0.0027354041),
@@ -103,6 +110,11 @@ def test_p0_of_the_depleting_trap(q, gamma, mu, d, tau, value):
 @pytest.mark.parametrize(("q", "gamma", "mu", "d", "traps", "values"), P_TRAP)
 def test_p_trap(q, gamma, mu, d, traps, values):
     assert_allclose(theory.p_trap(q, gamma, mu, d, traps), values, rtol=1e-9)
+
+
+@pytest.mark.parametrize(("law", "value"), MSD_FORGETTING)
+def test_msd_with_forgetting(law, value):
+    assert_allclose(theory.msd(10_000, 0.3, **law), value, rtol=1e-9)
 
 
 @pytest.mark.parametrize(("n", "q", "gamma", "mu", "value"), PROFILE)

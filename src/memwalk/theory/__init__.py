@@ -8,7 +8,8 @@ The parameters are the reset probability ``q``, the trap strength ``gamma`` and 
 ``d`` (1 to 8).
 """
 
-from ._finite_time import msd, p0_late, p0_t
+from ._finite_time import p0_late, p0_t
+from ._msd import msd
 from ._profile import levy_tail, profile, profile_mass
 from ._stationary import beta, gamma_c, nu, p0, p_no_return, q_c, q_star, xi
 from ._traps import p_trap

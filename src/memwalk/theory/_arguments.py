@@ -33,6 +33,8 @@ _RANGES = {
     "d": _Range(1, 8, True, "an integer from 1 to 8"),
     "t": _Range(0, 1e300, True, "an integer from 0 to 1e300"),
     "n": _Range(-1e100, 1e100, True, "an integer from -1e100 to 1e100"),
+    "forget_power": _Range(0, np.inf, False, "a number from 0 up"),
+    "forget_time": _Range(5e-324, np.inf, False, "a positive number or inf"),
     "site": _Range(-1e15, 1e15, True, "a list of integers from -1e15 to 1e15"),
     "lo": _BOUND,
     "hi": _BOUND,

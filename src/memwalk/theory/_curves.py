@@ -9,8 +9,7 @@ import numpy as np
 
 from ._arguments import Floats, Indices
 from ._green import log_return_probability
-from ._quadrature import lagrange
-from ._recursion import STENCIL, integrate, schedule
+from ._recursion import STENCIL, integrate, schedule, stencil
 from ._recursion_depleting import integrate_depleting
 from ._slow_flow import flow
 from ._spectrum import PANEL_WIDTH, Spectrum, spectrum
@@ -62,10 +61,7 @@ def _rule(batch: Batch, t_max: float, lifetime: float, order: int) -> Spectrum:
 def _interpolated(
     times: Floats, table: Floats, t: Floats, odd: Indices, time: Indices, point: Indices
 ) -> Floats:
-    t = t + odd
-    first = np.clip(np.searchsorted(times, t) - STENCIL // 2, 0, times.size - STENCIL)
-    rows = first[:, None] + np.arange(STENCIL)
-    weights = lagrange(np.log((times[rows] + 1) / (t[:, None] + 1)), np.zeros(t.size))
+    rows, weights = stencil(times, t + odd)
     return np.einsum("ij,ij->i", weights[time], table[odd[time, None], rows[time], point[:, None]])
 
 

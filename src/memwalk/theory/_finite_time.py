@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from ._arguments import Floats, Indices, batches, by_walk, distinct_triples, elementwise
 from ._curves import LEAST_RATE, Batch, Curve, Mesh, long_curve, settling_time, short_curve
-from ._quadrature import gauss_panels
 from ._readings import at, late
 
 _Reading = Callable[[Curve, Floats, Indices], Floats]
@@ -130,33 +129,3 @@ def p0_late(
     The mean of P0(t') over the integers t/2 < t' ≤ t; 1 at t = 0.
     """
     return _finite_time(late, fast, t=t, q=q, gamma=gamma, mu=mu, d=d, tau=tau)
-
-
-def _msd(t: Floats, q: Floats) -> Floats:
-    # Σ_k (1 − (1−q)^k)/k = ∫_0^q dx (1 − (1−x)^t)/x, whose integrand is 1/x to rounding beyond x = 40/t.
-    result = t.copy()
-    i = q * t > 1e-17
-    t, q = t[i], q[i]
-    cut = np.minimum(q, 40 / t)
-    total = np.log(q / cut)
-    for x, weight in zip(*gauss_panels([0, 0.25, 1]), strict=True):
-        # cut·x can be subnormal, so its few digits enter only through a ratio that is then 1.
-        y = cut * x
-        total -= weight / x * np.expm1(t * cut * x * (np.log1p(-y) / y))
-    result[i] = (1 - q) * total / q
-    return result
-
-
-def msd(t: ArrayLike, q: ArrayLike) -> Any:
-    """Mean squared displacement of the nearest-neighbour walk without a trap (γ = 0), in any dimension.
-
-    Parameters
-    ----------
-    t : time, a whole number from 0 to 1e300, as an int or a float
-    q : reset probability, 0 to 1
-
-    Returns
-    -------
-    ⟨|X_t − X_0|²⟩, which is exact.
-    """
-    return elementwise(_msd, t=t, q=q)

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._arguments import Floats
+from ._arguments import Floats, Indices
 from ._quadrature import lagrange
 from ._spectrum import Spectrum
 
@@ -28,28 +28,35 @@ STENCIL = 8
 
 class Schedule(NamedTuple):
     times: Floats
-    exact: int  # times[:exact + 1] is 0, 2, 4, …
-    reach: Floats  # c in X(T−2) = B + c (X(T) − X(T−2)), for each stride
-    weights: Floats  # on the ring of past states, for each stride: B, and extrapolations to T − 2 and T
+    exact: int  # times[:exact + 1] is 0, h, 2h, … for the step h
+    reach: Floats  # c in X(T−h) = B + c (X(T) − X(T−h)), for each stride
+    weights: Floats  # on the ring of past states, for each stride: B, and extrapolations to T − h and T
 
 
 @lru_cache(maxsize=16)
-def schedule(t_max: float, exact: int) -> Schedule:
-    """Steps of 2 up to 2·exact, then strides of t/exact, until t_max is well inside the last stencil."""
-    if t_max + STENCIL < 2 * exact:
-        exact, strides = int(t_max) // 2 + STENCIL, 0
+def schedule(t_max: float, exact: int, step: int = 2) -> Schedule:
+    """`exact` steps, then strides of t/exact, until t_max is well inside the last stencil."""
+    if t_max + STENCIL < step * exact:
+        exact, strides = int(t_max) // step + STENCIL, 0
     else:
-        strides = math.ceil(math.log(t_max / (2 * exact)) / math.log1p(1 / exact)) + STENCIL
-    times = np.append(2.0 * np.arange(exact), 2 * exact * (1 + 1 / exact) ** np.arange(strides + 1))
+        strides = math.ceil(math.log(t_max / (step * exact)) / math.log1p(1 / exact)) + STENCIL
+    times = np.append(step * np.arange(exact), step * exact * (1 + 1 / exact) ** np.arange(strides + 1))
 
     new = np.arange(exact + 1, times.size)[:, None]
     past = new - 1 - (new - 1 - np.arange(ORDER)) % ORDER  # State i lies in slot i mod ORDER.
     nodes = np.log(times[past] / times[new])
-    start, end = np.log1p(-2 / times[new[:, 0]]), np.zeros(strides)
+    start, end = np.log1p(-step / times[new[:, 0]]), np.zeros(strides)
     history = lagrange(np.column_stack([nodes, end]), start)[:, :-1]
     total = history.sum(axis=1)
     weights = np.stack([history / total[:, None], lagrange(nodes, start), lagrange(nodes, end)], axis=1)
     return Schedule(times, exact, 1 / total - 1, weights)
+
+
+def stencil(times: Floats, t: Floats) -> tuple[Indices, Floats]:
+    """For each t, the places of the nearest `times` and their weights in a polynomial in ln(t + 1)."""
+    first = np.clip(np.searchsorted(times, t) - STENCIL // 2, 0, times.size - STENCIL)
+    rows = first[:, None] + np.arange(STENCIL)
+    return rows, lagrange(np.log((times[rows] + 1) / (t[:, None] + 1)), np.zeros(t.size))
 
 
 def combined(weights: Floats, ring: Floats) -> Floats:
