@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from memwalk.config import sweep_from_mapping
 from memwalk.dataset.blocks import chunk_lengths
 from memwalk.model.cells import to_columns
-from memwalk.model.parameters import AXES
-from memwalk.store.survey import Places
+from memwalk.model.parameters import FIRST_AXES
+from memwalk.store.places import Places
 from memwalk.tasks.plan import form_batches, form_tasks
 from memwalk_kernels import layout
 
@@ -48,7 +48,7 @@ def test_every_walker_of_every_missing_cell_is_planned_once(config, workers, mem
     sweep = sweep_from_mapping(config, "test")
     recipe, places = sweep.recipe, Places(sweep)
     missing = np.random.default_rng(seed).random(places.shape) < 0.7
-    batches = form_batches(recipe, places.cells(missing), memory)
+    batches = form_batches(recipe, places.cells(missing)[recipe], memory)
     for batch in batches:
         assert batch.memory <= memory
         assert len(batch.cells) <= layout.MAX_LANES
@@ -64,15 +64,15 @@ def test_every_walker_of_every_missing_cell_is_planned_once(config, workers, mem
         for cell in task.cells:
             assert covered[cell] == task.walkers.start
             covered[cell] = task.walkers.stop
-    assert covered == dict.fromkeys(places.cells(missing), sweep.walkers)
+    assert covered == dict.fromkeys(places.cells(missing)[recipe], sweep.walkers)
     if covered:
-        assert sorted(places.find(to_columns(covered))) == np.flatnonzero(missing).tolist()
+        assert sorted(places.find(recipe, to_columns(covered))) == np.flatnonzero(missing).tolist()
 
 
 @seeded
 @given(st.lists(st.integers(1, 700), min_size=6, max_size=6).filter(lambda sizes: math.prod(sizes) > 512))
 def test_chunks_are_neither_large_nor_many(sizes):
-    sizes = dict(zip(AXES, sizes, strict=True))
+    sizes = dict(zip(FIRST_AXES, sizes, strict=True))
     lengths = chunk_lengths(sizes, 512)
     assert 128 < math.prod(lengths.values()) <= 512
     assert lengths["q"] == sizes["q"] or sizes["q"] > 512

@@ -71,9 +71,8 @@ def test_a_results_folder_of_the_release_keeps_its_cells_and_its_numbers(tmp_pat
     for name, variable in then.variables.items():
         assert (now[name].dims, now[name].dtype) == (variable.dims, variable.dtype), name
     simulated = [name for name in then.data_vars if f"{name.removesuffix('_err')}_err" in then]
-    xr.testing.assert_equal(
-        now[[*simulated, "computed", "pooled_walkers"]], then[[*simulated, "computed", "pooled_walkers"]]
-    )
+    for name in (*simulated, *then.coords, "computed", "pooled_walkers"):
+        xr.testing.assert_equal(now.variables[name], then.variables[name])
     for name in then.attrs.keys() - {"memwalk_version", "config"}:
         assert now.attrs[name] == then.attrs[name], name
     assert json.loads(then.config).items() <= json.loads(now.config).items()

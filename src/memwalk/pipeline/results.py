@@ -33,7 +33,9 @@ class Results:
 
     def product(self, name: str) -> Product:
         if name == "report":
-            figures = names.sweep_figures(self.sweep.axes, self.sweep.x0, self.sweep.record.map_times)
+            figures = names.sweep_figures(
+                self.sweep.axes, any(self.sweep.starts), self.sweep.record.map_times
+            )
             return _report(self.folder, figures, names.SWEEP_FIGURES)
         return Product(self.folder, name, [DATASET] if name == "dataset" else ["summary.csv", PROVENANCE])
 

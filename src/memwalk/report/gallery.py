@@ -8,7 +8,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from memwalk import figures
+from memwalk.model.labels import place_of, symbols_of
 from memwalk.model.parameters import DEFAULTS, SYMBOLS
+from memwalk.model.theories import from_trap
 from memwalk.parallel import mapping
 from memwalk.report import captions
 from memwalk.report.names import sweep_figures
@@ -64,8 +66,8 @@ def _draw(folder: Path, plate: tuple[str, str, tuple[Panel, ...]]) -> Plate:
 
 
 def draw_gallery(dataset: xr.Dataset, folder: Path, cores: int) -> list[Plate]:
-    axes = {axis: np.ravel(dataset[axis]).tolist() for axis in SYMBOLS}
-    wanted = sweep_figures(axes, np.any(dataset.attrs["x0"]), "occupation_map" in dataset)
+    axes = {axis: np.ravel(dataset[axis]).tolist() for axis in symbols_of(dataset)}
+    wanted = sweep_figures(axes, not from_trap(dataset).all(), "occupation_map" in dataset)
     planes, total = _planes(dataset)
     curves = [_thinned(plane, gamma=_MOST_GAMMAS, q=_MOST_QS) for plane in planes]
     plates: list[tuple[str, str, tuple[Panel, ...]]] = []
@@ -78,7 +80,11 @@ def draw_gallery(dataset: xr.Dataset, folder: Path, cores: int) -> list[Plate]:
 
     # The other figures show one plane: one of the paper's main model if possible, and the most complete of those.
     ranks = [
-        (all(plane[name] == DEFAULTS[name] for name in DEFAULTS), plane.p0.count().item()) for plane in planes
+        (
+            all(plane[name] == DEFAULTS[name] for name in DEFAULTS if name in plane.coords),
+            plane.p0.count().item(),
+        )
+        for plane in planes
     ]
     best = ranks.index(max(ranks))
     if "p0_map" in wanted:
@@ -107,7 +113,7 @@ def draw_gallery(dataset: xr.Dataset, folder: Path, cores: int) -> list[Plate]:
         add("visits", captions.VISITS + sample, partial(figures.visits, _middle(few, "q")))
     if "occupation_maps" in wanted:
         point = _middle(few, "q")
-        where = ", ".join(f"{symbol} = {point[axis].item():.12g}" for axis, symbol in SYMBOLS.items())
+        where = place_of(point)
         times = _spread(dataset.map_t.values, 2)
         caption = f"{captions.MAPS} Drawn: {where}, at {len(times)} of {dataset.map_t.size} map times."
         add("occupation_maps", caption, *(partial(figures.occupation_map, point, t=t) for t in times))

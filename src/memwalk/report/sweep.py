@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from memwalk.compare.advice import advice
-from memwalk.model.parameters import SYMBOLS
+from memwalk.model.labels import symbols_of
 from memwalk.report import captions
 from memwalk.report.gallery import draw_gallery
 from memwalk.report.page import Section, Table, number, write_page
@@ -29,7 +29,7 @@ def _lead(dataset: xr.Dataset) -> str:
 
 def _grid(dataset: xr.Dataset) -> Table:
     rows = []
-    for axis, symbol in (SYMBOLS | {"seed": "seed"}).items():
+    for axis, symbol in (symbols_of(dataset) | {"seed": "seed"}).items():
         values = dataset[axis].values.ravel().tolist()
         listed = values if len(values) <= _MOST_LISTED else [*values[:3], "…", values[-1]]
         rows.append([symbol, f"{len(values):,}", ", ".join(map(str, listed))])
@@ -50,7 +50,7 @@ def _comparison(dataset: xr.Dataset) -> Section:
 
 
 def _provenance(dataset: xr.Dataset, provenance: dict[str, Any]) -> str:
-    settings = {key: dataset.attrs[key] for key in ("x0", "streams", "kernel_version", "references")}
+    settings = {key: dataset.attrs[key] for key in ("streams", "kernel_version", "references")}
     return "\n".join(
         f"{key}: {', '.join(map(str, value)) if isinstance(value, list) else value}"
         for key, value in (provenance | settings).items()

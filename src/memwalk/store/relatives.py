@@ -41,7 +41,7 @@ def relatives(store: Path, found: Survey) -> dict[str, Any] | None:
 
 def describe_relatives(found: dict[str, Any], seeds: int) -> str:
     differs = "; ".join(
-        f"{key} {format_whole(then or 'none')}, not {format_whole(now or 'none')}"
+        f"{key} {format_whole('none' if then is None else then)}, not {format_whole('none' if now is None else now)}"
         for key, (then, now) in found["differs"].items()
     )
     text = f"The store has {'at least ' * (not found['all'])}{found['cells']:,} of the missing cells with {differs}."

@@ -89,15 +89,27 @@ def _used(grids: list[Places], recipe: Recipe, columns: dict[str, Any]) -> NDArr
     return np.any([places.find(recipe, columns) >= 0 for places in grids], axis=0)
 
 
+def _filled_in(store: Path) -> dict[Recipe, set[Cell]]:
+    """The cells that are stored with every tally, which makes an earlier copy needless."""
+    cells: dict[Recipe, set[Cell]] = defaultdict(set)
+    for part in read_all(list_parts(store)):
+        if isinstance(part, Part) and part.complete:
+            cells[part.recipe].update(from_columns(part.columns))
+    return cells
+
+
 def prune(store: Path, wanted: Iterable[Places], say: Callable[[str], None], *, delete: bool) -> None:
     """List or remove the cells that are in none of the wanted grids."""
     total = pieces = 0
     with locked(store, say) if delete else nullcontext():
         grids = list(wanted)  # only now: a run that held the store may have left new results
+        filled_in = _filled_in(store)
         for part in read_all(list_parts(store)):
             if isinstance(part, DamagedPartError):
                 continue
             used = _used(grids, part.recipe, part.columns)
+            if not part.complete:
+                used &= [cell not in filled_in[part.recipe] for cell in from_columns(part.columns)]
             if unused := [
                 cell for cell, kept in zip(from_columns(part.columns), used, strict=True) if not kept
             ]:
