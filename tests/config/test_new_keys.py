@@ -125,7 +125,7 @@ TRAP = "{at: [5], gamma: 0.5}"
             "11: traps.at: there is already a trap at [5]",
         ),
         ({"traps": "[{at: [1, 2, 3], gamma: 0.5}]"}, "9: traps.at: [1, 2, 3] has 3 coordinates"),
-        ({"traps": f"\n- {TRAP}\n- at: 1\n  gamma: 2"}, "12: traps.gamma: 2 is out of range"),
+        ({"traps": f"\n- {TRAP}\n- at: 1\n  γ: 2"}, "12: traps.gamma: 2 is out of range"),
         (
             {"traps": "[{at: 1, gamma: [0.1, 0.2]}]"},
             "9: traps.gamma: [0.1, 0.2] is not a number; this key is no",

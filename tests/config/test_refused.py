@@ -110,6 +110,7 @@ def test_bad_layout(refusal, text, old, new, start):
     [
         ("", "empty"),
         ("# a comment\n---\n", "empty"),
+        ('// a scan\n{\n "grid": {}\n}', "s.yaml:1: // a scan: start a comment with #"),
         ("- 1\n", "expected key: value"),
         (b"PK\x03\x04\x14\0\0\0", "not a text file"),
         ("grid:".encode("utf-16")[:-1], "not valid UTF-16"),

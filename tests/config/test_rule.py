@@ -91,6 +91,7 @@ def test_bad_code(refusal, ring, old, new, cause):
         ({"forget_time": 5}, "11: forget_time: cannot go with model"),
         ({"parameters": "\n  L: 1\n  a: 1\n  c: 1"}, "13: parameters.c: walk in ring.py does not take c"),
         ({"parameters": "{L: ten}"}, "10: parameters.L: ten is not a number"),
+        ({"parameters": "{L: , a: 1}"}, "10: parameters.L: has no value"),
         ({"parameters": "[L, a]"}, "10: parameters: expected key: value"),
         ({"parameters": "{my-L: 1}"}, "10: parameters.my-L: is not a name"),
         ({"parameters": "{lambda: 1}"}, "10: parameters.lambda: is not a name"),
@@ -103,6 +104,10 @@ def test_bad_code(refusal, ring, old, new, cause):
 )
 def test_bad_settings(refusal, ring, values, start):
     assert refusal(ring(**values)).startswith(f"s.yaml:{start}")
+
+
+def test_null_drops_a_parameter(load, ring):
+    assert load(ring(SOURCE.replace(", L", "")), "parameters.L=null").parameters == {"a": 1}
 
 
 def test_a_parameter_that_is_set_without_its_section(refusal, ring):

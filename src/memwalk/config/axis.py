@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
@@ -10,21 +10,14 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from memwalk.config.arrays import builtin
 from memwalk.config.keys import respell
 from memwalk.config.limits import MAX_AXIS
 from memwalk.config.number import DIGITS, Number, tidy
-from memwalk.config.tree import Refusal, brief
+from memwalk.config.python_data import builtin
+from memwalk.config.refusal import Refusal, below, brief
 
 RANGE_KEYS = ("start", "stop", "num", "step", "log")
 COUNT = Number(1, MAX_AXIS, whole=True)
-
-
-class TypedList(list[Any]):
-    """A list from a file. `glued` and `spaced` are those of `tree.Items`."""
-
-    glued: Iterable[int] = ()
-    spaced = False
 
 
 @dataclass(frozen=True)
@@ -99,17 +92,16 @@ def read_list(value: Any, number: Number) -> list[Any]:
 
 
 def read_axis(value: Any, number: Number, *, may_be_empty: bool = False) -> tuple[Any, ...]:
-    """Sorted values without repeats."""
-    if isinstance(value := builtin(value), list):
+    """Sorted values without repeats. A list may hold ranges and arrays, but a list in it is a slip."""
+    if isinstance(value := builtin(value), list) and not all(isinstance(x, str | int | float) for x in value):
         _check_commas(value, number)
         pieces, length = [], 0
         for i, item in enumerate(value):
-            try:
-                pieces.append(_read_piece(item, number))
-            except Refusal as error:
-                raise Refusal(str(error), i, *error.below) from None
-            length += len(pieces[-1])
-            _check_length(length)
+            with below(i):
+                pieces.append(
+                    [number.read(item)] if isinstance(item, list | tuple) else _read_piece(item, number)
+                )
+            _check_length(length := length + len(pieces[-1]))
     else:
         pieces = [_read_piece(value, number)]
     values = set().union(*pieces)
@@ -119,10 +111,7 @@ def read_axis(value: Any, number: Number, *, may_be_empty: bool = False) -> tupl
 
 
 def _read_piece(value: Any, number: Number) -> Range | list[Any]:
-    """A number, a range or an array. A plain list in a list is a slip, or the row of a table."""
-    if isinstance(value, Mapping):
-        return read_range(value, number)
-    return [number.read(value)] if isinstance(value, list | tuple) else read_list(value, number)
+    return read_range(value, number) if isinstance(value, Mapping) else read_list(value, number)
 
 
 def read_number_or_axis(value: Any, number: Number) -> Any:

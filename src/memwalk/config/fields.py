@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, create_model
 
-from memwalk.config.arrays import builtin
 from memwalk.config.axis import COUNT, read_axis, read_number_or_axis
 from memwalk.config.number import Number
-from memwalk.config.tree import Refusal, brief
+from memwalk.config.python_data import builtin
+from memwalk.config.refusal import Refusal, brief
 from memwalk.model.parameters import AXES, DEFAULTS, FIRST_AXES, SHARED, Lengths
 
 _BEYOND = {

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from difflib import get_close_matches
 from typing import Any
 
-from memwalk.config.tree import Refusal
+from memwalk.config.refusal import Refusal
 from memwalk.model.parameters import SYMBOLS
 
 # Accepted wherever their key is. Those of a site file are the batch systems' and dask-jobqueue's own words.

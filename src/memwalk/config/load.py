@@ -10,15 +10,19 @@ from typing import Any
 from memwalk.config.axis import RANGE_KEYS
 from memwalk.config.keys import fold
 from memwalk.config.model import Sweep
-from memwalk.config.python_tree import parse_python
+from memwalk.config.python_data import parse_python
+from memwalk.config.refusal import Key, brief, refuse
 from memwalk.config.settings import M, Settings
 from memwalk.config.text import read_text
-from memwalk.config.tree import Key, Node, brief, refuse
 from memwalk.config.yaml_tree import parse_yaml
 from memwalk.model.parameters import AXES, DEFAULTS
 
 _MOVES: dict[Key, Key] = {("grid", axis): (axis,) for axis in (*DEFAULTS, "n_seeds", "x0")}
 _MOVES |= {(axis,): ("grid", axis) for axis in AXES if axis not in DEFAULTS}
+_SEED: Key = ("grid", "seed")
+_N_SEEDS: Key = ("n_seeds",)
+_ASSIGNMENT = re.compile(r"^ *[\w.-]+ *=", re.MULTILINE)
+_YAML_KEY = re.compile(r"""^[^#=\n]*(:\s|["']:)""", re.MULTILINE)
 
 
 class ConfigWarning(UserWarning):
@@ -27,57 +31,63 @@ class ConfigWarning(UserWarning):
 
 def load_sweep(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Sweep:
     """The sweep in a YAML or JSON file, after overrides such as `q=[0.1,0.2]` or `tolerance.sigmas=4`."""
-    return _sweep(_parse_file(path), str(path), overrides, Path(path).parent)
+    settings = Settings(Sweep, str(path), _MOVES)
+    settings.update(*_parse_file(path))
+    rule = settings.given.get(("model",))
+    if rule and isinstance(rule.value, str) and rule.value.lower().endswith(".py"):
+        settings.given["model",] = rule._replace(value=Path(path).parent / os.path.expanduser(rule.value))
+    return _sweep(settings, overrides)
 
 
 def sweep_from_mapping(data: Mapping[str, Any], origin: str, overrides: Sequence[str] = ()) -> Sweep:
     """The sweep in Python data, by the rules for a file. `origin` names the data in messages."""
-    return _sweep(parse_python(data, origin), origin, overrides, Path())
+    settings = Settings(Sweep, origin, _MOVES)
+    settings.update(parse_python(data, origin), origin)
+    return _sweep(settings, overrides)
 
 
 def load_model(model: type[M], source: str | os.PathLike[str] | Mapping[str, Any]) -> M:
     """Any other model from a file or from Python data, with the same spellings and messages as a sweep."""
     origin = model.__name__.lower() if isinstance(source, Mapping) else str(source)
     settings = Settings(model, origin)
-    settings.update(parse_python(source, origin) if isinstance(source, Mapping) else _parse_file(source))
+    data, where = (
+        (parse_python(source, origin), origin) if isinstance(source, Mapping) else _parse_file(source)
+    )
+    settings.update(data, where)
     settings.adapt_scalars()
     return settings.validate()
 
 
-def _sweep(root: Node, origin: str, overrides: Sequence[str], folder: Path) -> Sweep:
-    settings = Settings(Sweep, origin, _MOVES)
-    settings.update(root)
-    if isinstance(file := settings.data.get("model"), str) and file.lower().endswith(".py"):
-        settings.data["model"] = folder / os.path.expanduser(file)
+def _sweep(settings: Settings[Sweep], overrides: Sequence[str]) -> Sweep:
     for override in overrides:
-        given = settings.update(_parse_override(override))
-        if ("grid", "seed") in given and ("n_seeds",) not in given:
-            settings.data.pop("n_seeds", None)
-        if ("n_seeds",) in given and ("grid", "seed") not in given:
-            settings.data.get("grid", {}).pop("seed", None)
-    sweep = settings.validate()
-    key = "grid", "seed"
-    lone = not isinstance(settings.data["grid"].get("seed", []), list | range | Mapping)
-    if lone and fold(settings.spellings[key]) == "seeds":
-        (seed,) = sweep.grid.seed
-        advice = f"for {max(seed, 2)} seeds write n_seeds: {max(seed, 2)}, and for this one, seed: {seed}"
-        message = f"{settings.places[key]}: seeds: {seed} is one seed, number {seed}; {advice}"
-        warnings.warn(message, ConfigWarning, stacklevel=3)
+        keys = settings.update(*_parse_override(override))
+        dropped = {key for key in keys if key[:-1] == ("parameters",) and settings.given[key].value is None}
+        if keys & {_SEED, _N_SEEDS}:
+            dropped |= {_SEED, _N_SEEDS} - keys
+        for key in dropped:
+            settings.given.pop(key, None)
+    sweep, seed = settings.validate(), settings.given.get(_SEED)
+    if seed and fold(seed.spelling) == "seeds" and not isinstance(seed.value, list | range | dict):
+        (n,) = sweep.grid.seed
+        advice = f"for {max(n, 2)} seeds write n_seeds: {max(n, 2)}, and for this one, seed: {n}"
+        warnings.warn(
+            f"{seed.where}: seeds: {n} is one seed, number {n}; {advice}", ConfigWarning, stacklevel=3
+        )
     return sweep
 
 
-def _parse_file(path: str | os.PathLike[str]) -> Node:
+def _parse_file(path: str | os.PathLike[str]) -> tuple[Any, str]:
     text = read_text(path)
-    if re.search(r"(?m)^ *[\w.-]+ *=", text) and not re.search(r"""(?m)^[^#=\n]*(:\s|["']:)""", text):
+    if _ASSIGNMENT.search(text) and not _YAML_KEY.search(text):
         advice = "write key: value for key = value, and section: with its keys indented for [section]"
         raise refuse(str(path), (), f"this looks like TOML or INI, but a config is YAML; {advice}")
-    root = parse_yaml(text, lambda line: f"{path}:{line}")
-    if root.pairs is None and root.value is None:
+    data, where = parse_yaml(text, lambda line: f"{path}:{line}")
+    if data is None:
         raise refuse(str(path), (), "the file is empty: it has no settings")
-    return root
+    return data, where
 
 
-def _parse_override(override: str) -> Node:
+def _parse_override(override: str) -> tuple[Any, str]:
     where = f"--set {brief(override)}"
     dotted, equals, text = override.partition("=")
     names = dotted.strip().split(".")
@@ -85,7 +95,7 @@ def _parse_override(override: str) -> Node:
         raise refuse(where, (), "expected KEY=VALUE, such as t_max=1e4 or q=[0.1,0.2]")
     if len(names) > 1 and names[-1] in RANGE_KEYS and names[-2] != "parameters":
         raise refuse(where, (), f"set the whole range, as in {names[-2]}='{{start: A, stop: B, num: N}}'")
-    node = parse_yaml(text.strip(), lambda line: where)
+    data, _ = parse_yaml(text.strip(), lambda line: where)
     for name in reversed(names):
-        node = Node(where, pairs=[(name, node)])
-    return node
+        data = {name: data}
+    return data, where

@@ -16,14 +16,14 @@ from pydantic import (
 )
 
 import memwalk_kernels
-from memwalk.config.arrays import builtin
 from memwalk.config.axis import COUNT, read_axis, read_number_or_axis, unbuilt_length
 from memwalk.config.fields import NUMBERS, Section, axis, list_of, optional, scalar, schema, with_keys
 from memwalk.config.limits import MAX_CELLS, MAX_MAPS, MAX_TRAPS
 from memwalk.config.number import Number
+from memwalk.config.python_data import builtin
+from memwalk.config.refusal import Refusal, below, brief
 from memwalk.config.rule import ARGUMENTS, Rule, check_name, read_rule
 from memwalk.config.sites import COORDINATE, read_starts, read_traps
-from memwalk.config.tree import Refusal, below, brief
 from memwalk.model.cells import Recipe, Site
 from memwalk.model.parameters import AXES, DEFAULTS, LONGEST_EXACT, POINT_AXES, SHARED
 from memwalk.units import format_whole

@@ -7,9 +7,9 @@ from decimal import Decimal
 from numbers import Real
 from typing import Any
 
-from memwalk.config.arrays import builtin
 from memwalk.config.hints import INFINITE, why_not_a_number
-from memwalk.config.tree import Refusal, brief
+from memwalk.config.python_data import builtin
+from memwalk.config.refusal import Refusal, brief
 
 DIGITS = 12
 _DIGIT_RUN = r"[0-9]+(?:_[0-9]+)*"

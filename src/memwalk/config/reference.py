@@ -32,7 +32,9 @@ def generate() -> dict[str, str]:
     """The text of each file, by its name."""
     schema = {"$schema": "https://json-schema.org/draft/2020-12/schema", **Sweep.model_json_schema()}
     table = "".join(_rows(schema, schema["$defs"]))
-    schema["$defs"]["Grid"]["required"].remove("seed")  # n_seeds can stand in for it
+    grid = schema["$defs"]["Grid"]
+    grid["required"].remove("seed")  # n_seeds can stand in for it, there or at the top level
+    grid["properties"]["n_seeds"] = schema["properties"]["n_seeds"]
     return {
         "README.md": _HEAD + table,
         "schema.json": json.dumps(schema, indent=2, ensure_ascii=False) + "\n",

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from memwalk.config.refusal import Refusal, below, brief
 from memwalk.config.text import read_text
-from memwalk.config.tree import Refusal, below, brief
 
 ARGUMENTS = ("t_max", "q", "gamma", "mu", "d", "tau", "x0")
 _LIBRARIES = ("numpy", "numba", "math")

@@ -1,20 +1,24 @@
-"""From trees to a validated model, with each refusal traced back to the place where it was typed."""
+"""From typed data to a validated model, with each refusal traced back to the place where it was typed."""
 
-import re
 from collections.abc import Iterator, Mapping
 from types import NoneType, UnionType
-from typing import Any, Generic, TypeVar, Union, get_args, get_origin
+from typing import Any, Generic, NamedTuple, TypeVar, Union, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
-from memwalk.config.axis import TypedList
 from memwalk.config.keys import find, unknown
 from memwalk.config.number import Number
-from memwalk.config.tree import Items, Key, Node, Refusal, brief, refuse
+from memwalk.config.refusal import Key, Refusal, brief, refuse, repeated
 from memwalk.errors import ConfigError
 
 M = TypeVar("M", bound=BaseModel)
 _ANY_INTEGER = Number(-(2**63 - 1), 2**63 - 1, whole=True)
+
+
+class Setting(NamedTuple):
+    value: Any
+    where: str
+    spelling: str  # of its key
 
 
 class Settings(Generic[M]):
@@ -23,83 +27,63 @@ class Settings(Generic[M]):
     def __init__(self, model: type[M], origin: str, moves: Mapping[Key, Key] | None = None) -> None:
         self.model, self.origin, self.moves = model, origin, moves or {}
         self.types = dict(_fields(model))
-        self.data: dict[str | int, Any] = {}
-        self.places: dict[Key, str] = {}
-        self.spellings: dict[Key, str] = {}
+        self.given: dict[Key, Setting] = {}
 
-    def update(self, root: Node) -> set[Key]:
+    def update(self, data: Any, where: str) -> set[Key]:
         """Take the settings of one source, and tell which. Each replaces the whole of an earlier value."""
-        self._section(root, (), seen := dict[Key, str]())
-        return set(seen)
+        found: dict[Key, Setting] = {}
+        for key, setting in self._section(data, where, ()):
+            if earlier := found.get(key):
+                raise refuse(setting.where, key, repeated(earlier.spelling, earlier.where))
+            found[key] = setting
+            if not (self._is_section(key) and key in self.given):
+                self.given[key] = setting
+        return set(found)
 
-    def validate(self) -> M:
-        try:
-            return self.model.model_validate(self.data)
-        except ValidationError as error:
-            raise self._explain(error.errors(include_url=False)) from None
+    def _is_section(self, key: Key) -> bool:
+        return _is_model(self.types.get(key)) or get_origin(self.types.get(key)) is dict
 
-    def _section(self, section: Node, path: Key, seen: dict[Key, str]) -> None:
-        names = [str(key[-1]) for key in (*self.types, *self.moves) if key[:-1] == path]
-        if section.pairs is None and section.value is not None:
-            expected = ", ".join(str(key[-1]) for key in self.types if key[:-1] == path)
-            raise refuse(section.where, path, f"expected key: value lines, with keys among {expected}")
-        for typed, node in section.pairs or ():
-            name = find(typed, names)
+    def _section(self, data: Any, where: str, path: Key) -> Iterator[tuple[Key, Setting]]:
+        own = [str(key[-1]) for key in self.types if key[:-1] == path]
+        names = own + [str(key[-1]) for key in self.moves if key[:-1] == path]
+        if not isinstance(data, dict | None):
+            among = f", with keys among {', '.join(own)}" if own else ""
+            raise refuse(where, path, f"expected key: value lines{among}")
+        for typed, value in (data or {}).items():
+            place = getattr(data, "places", {}).get(typed, where)
+            name = find(typed, names) if names else typed  # the keys of a dict are the user's own
             if name is None:
-                others = [".".join(map(str, key)) for key in self.types]
-                others += [f"parameters.{name}" for name in self.data.get("parameters", ())]
-                raise refuse(node.where, (*path, typed), unknown(typed, names, others))
+                others = [".".join(map(str, key)) for key in (*self.types, *self.given)]
+                raise refuse(place, (*path, typed), unknown(typed, names, others))
             key = self.moves.get((*path, name), (*path, name))
-            if key in seen:
-                raise refuse(node.where, key, f"repeated key; it is already set {seen[key]}")
-            seen[key] = f"as {typed}{_on_line(node)}"
-            self.spellings[key] = typed
-            parent = self.data
-            for part in key[:-1]:
-                parent = parent.setdefault(part, {})
-            if _is_model(self.types[key]):
-                self.places.setdefault(key, node.where)
-                if node.pairs is not None:
-                    parent.setdefault(key[-1], {})
-                self._section(node, key, seen)
-            elif get_origin(self.types[key]) is dict and node.value is None:
-                self.places[key] = node.where
-                named = self._plain(node, key)
-                parent[key[-1]] = parent.get(key[-1], {}) | named if named else {}
-            else:
-                self.places = {k: where for k, where in self.places.items() if k[: len(key)] != key}
-                parent[key[-1]] = self._plain(node, key)
-
-    def _plain(self, node: Node, key: Key) -> Any:
-        self.places[key] = node.where
-        if node.pairs is not None:
-            mapping = {}
-            for name, child in node.pairs:
-                if name in mapping:
-                    raise refuse(child.where, (*key, name), "repeated key")
-                mapping[name] = self._plain(child, (*key, name))
-            return mapping
-        if isinstance(node.value, Items):
-            items = TypedList(self._plain(child, (*key, i)) for i, child in enumerate(node.value.nodes))
-            items.glued, items.spaced = node.value.glued, node.value.spaced
-            return items
-        return node.value
+            yield key, Setting(value, place, typed)
+            if self._is_section(key):
+                yield from self._section(value, place, key)
 
     def adapt_scalars(self) -> None:
         """For a model with no readers of its own: take 1e3 for an int, and one item for a list."""
-        for key, kind in self.types.items():
-            parent = self.data
-            for part in key[:-1]:
-                parent = parent.get(part, {})
-            if not isinstance(value := parent.get(key[-1]), str):
-                continue
-            if get_origin(kind) in (list, tuple):
-                parent[key[-1]] = [value]
-            elif kind is int:
+        for key, setting in self.given.items():
+            if isinstance(setting.value, str) and get_origin(self.types.get(key)) in (list, tuple):
+                self.given[key] = setting._replace(value=[setting.value])
+            elif isinstance(setting.value, str) and self.types.get(key) is int:
                 try:
-                    parent[key[-1]] = _ANY_INTEGER.read(value)
+                    self.given[key] = setting._replace(value=_ANY_INTEGER.read(setting.value))
                 except Refusal as error:
-                    raise refuse(self.places[key], key, str(error).partition(" (allowed")[0]) from None
+                    raise refuse(setting.where, key, str(error).partition(" (allowed")[0]) from None
+
+    def validate(self) -> M:
+        data: dict[str | int, Any] = {}
+        for key, (value, _, _) in self.given.items():
+            if value is None and self._is_section(key):
+                continue
+            parent = data
+            for part in key[:-1]:
+                parent = parent.setdefault(part, {})
+            parent.setdefault(key[-1], {} if self._is_section(key) else value)
+        try:
+            return self.model.model_validate(data)
+        except ValidationError as error:
+            raise self._explain(error.errors(include_url=False)) from None
 
     def _explain(self, errors: list[Any]) -> ConfigError:
         error = next((e for e in errors if e["type"] != "missing"), errors[0])
@@ -109,17 +93,26 @@ class Settings(Generic[M]):
             inside = [k for k in self.types if k[:-1] in absent]
             rest = ", ".join(".".join(map(str, k)) for k in inside + absent[1:])
             cause = "is required but missing" + (f"; so are: {rest}" if rest else "")
-        elif error["type"] == "extra_forbidden":
-            cause = "unknown key"
-        elif error["type"] == "dict_type":
-            cause = "expected key: value lines"
         elif isinstance(raised, Exception):
             key, cause = (*key, *getattr(raised, "below", ())), str(raised)
         else:
             value = "an empty value" if error["input"] is None else brief(error["input"])
             cause = f"{value} is not allowed: {error['msg'].removeprefix('Input ')}"
-        known = (key[:n] for n in range(len(key), 0, -1) if key[:n] in self.places)
-        return refuse(self.places.get(next(known, ()), self.origin), key, cause)
+        return refuse(self._place(key), key, cause)
+
+    def _place(self, key: Key) -> str:
+        """Where as much of the key as was typed stands."""
+        value: Any = None
+        where = self.origin
+        for depth, part in enumerate(key, 1):
+            places = getattr(value, "places", {})
+            if isinstance(part, str) and part not in places:
+                part = next((typed for typed in places if find(str(typed), [part])), part)
+            if key[:depth] in self.given:
+                value, where, _ = self.given[key[:depth]]
+            elif part in places:
+                value, where = value[part], places[part]
+        return where
 
 
 def _fields(model: type[BaseModel], path: Key = ()) -> Iterator[tuple[Key, Any]]:
@@ -137,8 +130,3 @@ def _fields(model: type[BaseModel], path: Key = ()) -> Iterator[tuple[Key, Any]]
 
 def _is_model(kind: Any) -> bool:
     return isinstance(kind, type) and issubclass(kind, BaseModel)
-
-
-def _on_line(node: Node) -> str:
-    match = re.search(r":(\d+)$", node.where)
-    return f" on line {match[1]}" if match else ""

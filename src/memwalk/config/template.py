@@ -4,14 +4,14 @@ TEMPLATE = """\
 # A memwalk sweep. Run it with: memwalk run THIS_FILE
 # Add values later and run it again: only the missing cells are computed.
 
-# A cell is one combination of the five axes. Each axis is a number, a list, or a range with both ends
-# included: {start, stop, num}, {start, stop, step} or {start, stop, num, log: true}.
+# A cell is one combination of the five axes. Each axis is a number, a range with both ends included,
+# or a list of both. A range is {start, stop, num}, {start, stop, step} or {start, stop, num, log: true}.
 grid:
   q: {start: 0.05, stop: 0.95, num: 19}  # probability that a step resets to a past position, 0 to 1
   gamma: [0.7, 0.8, 0.9]                 # probability of staying on the trap for a step, 0 to 1
   mu: [2]                                # Levy index, 0.05 to 2; 2 means nearest neighbours
   d: [3]                                 # dimension of the lattice, 1 to 8
-  seed: [0, 1]
+  seed: [0, 1]                           # the seeds themselves; n_seeds below gives their number
 
 t_max: 1e5    # steps per walker
 walkers: 250  # per cell, so per seed

@@ -1,11 +1,11 @@
-"""From YAML or JSON text to a tree.
+"""From YAML or JSON text to dicts and lists that know the place of each item.
 
-The tree is built from the parser's events, so that the limits hold before anything is expanded. Scalars
-stay text: only the key can tell whether 1e5 or 01:30:00 is a number.
+They are built from the parser's events, so that the limits hold before anything is expanded. Scalars stay
+text: only the key can tell whether 1e5 or 01:30:00 is a number.
 """
 
 import re
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any
 
@@ -15,7 +15,7 @@ from ruamel.yaml.reader import ReaderError
 
 from memwalk.config.hints import CALL
 from memwalk.config.limits import MAX_DEPTH, MAX_NODES
-from memwalk.config.tree import Items, Key, Node, brief, refuse
+from memwalk.config.refusal import Key, brief, refuse, repeated
 from memwalk.errors import ConfigError
 
 _NULLS = {"", "~", "null", "Null", "NULL"}
@@ -32,15 +32,24 @@ _BEFORE_COMMA = re.compile(r"[-+]?[0-9][0-9,]*")
 _AFTER_COMMA = re.compile(r"[0-9]+([eE][-+]?[0-9]+)?")
 
 
-def parse_yaml(text: str, place: Callable[[int], str]) -> Node:
-    """The one document in `text`. `place` names a line, given its number."""
+class PlacedDict(dict[str, Any]):
+    places: dict[str, str]
+
+
+class PlacedList(list[Any]):
+    """With the clues to whether a comma in it separates items or is part of a number."""
+
+    places: dict[int, str]
+    glued: list[int]  # i, where items i - 1 and i are typed like 0,5
+    spaced: bool  # some other comma has a space after it
+
+
+def parse_yaml(text: str, place: Callable[[int], str]) -> tuple[Any, str]:
+    """The one document in `text`, and its place. `place` names a line, given its number."""
     text = _plain_spaces(text, place)
     _check_separators(text, place)
     try:
-        builder = _Builder(text, place)
-        root = builder.document()
-        mended = _mend_python(text, builder.plain)
-        return root if mended == text else _Builder(mended, place).document()
+        return _Builder(_mend_python(text), place).document()
     except MarkedYAMLError as error:
         # A bracket or quote that is left open, or a key with no colon, is noticed only further down.
         earlier = re.search("flow (seq|map)|quoted|simple key", error.context or "")
@@ -48,7 +57,7 @@ def parse_yaml(text: str, place: Callable[[int], str]) -> Node:
         lines = text.split("\n")
         number = min(mark.line + 1, len(lines))
         cause = f"not valid YAML ({error.problem}); check the indentation, colons, brackets and quotes"
-        for near in (number, max(number - 1, 1)):
+        for near in range(number, max(number - 3, 0), -1):
             if hint := next((h for form, h in _SLIPS.items() if re.match(form, lines[near - 1])), None):
                 number, cause = near, hint
                 break
@@ -63,8 +72,10 @@ def parse_yaml(text: str, place: Callable[[int], str]) -> Node:
         raise refuse(place(1), (), f"not valid YAML ({brief(error)})") from None
 
 
-def _mend_python(text: str, plain: Container[int]) -> str:
+def _mend_python(text: str) -> str:
     """Make a list of (1, 2), and one value of linspace(0, 1, 3), which YAML may split at their commas."""
+    tokens = YAML(typ="safe", pure=True).scan(text) if _PYTHON.search(text) else ()
+    plain = {token.start_mark.index for token in tokens if getattr(token, "plain", False)}
 
     def mend(match: re.Match[str]) -> str:
         if match.start() not in plain:
@@ -96,84 +107,83 @@ class _Builder:
     def __init__(self, text: str, place: Callable[[int], str]) -> None:
         self.events: Iterator[Any] = YAML(typ="safe", pure=True).parse(text)
         self.place = place
-        self.anchors: dict[str, tuple[Node, int, int]] = {}  # with the node's size and height
-        self.plain: set[int] = set()  # where the scalars without quotes start
+        self.anchors: dict[str, tuple[Any, int, int]] = {}  # with the value's size and height
         self.size = 0
         self.deepest = 0
 
-    def document(self) -> Node:
-        root = None
+    def where(self, event: Any) -> str:
+        return self.place(event.start_mark.line + 1)
+
+    def document(self) -> tuple[Any, str]:
+        root, where = None, self.place(1)
         for event in self.events:
             if isinstance(event, events.DocumentStartEvent):
-                node = self.node(next(self.events), ())
-                if node.value is None and node.pairs is None:
+                if (value := self.value(first := next(self.events), ())) is None:
                     continue
                 if root is not None:
-                    raise refuse(node.where, (), "a second document after ---; keep one per file")
-                root = node
-        return root or Node(self.place(1))
+                    raise refuse(self.where(first), (), "a second document after ---; keep one per file")
+                root, where = value, self.where(first)
+        return root, where
 
-    def node(self, event: Any, key: Key) -> Node:
-        node = Node(self.place(event.start_mark.line + 1))
+    def value(self, event: Any, key: Key) -> Any:
+        where = self.where(event)
         if isinstance(event, events.AliasEvent):
             if event.anchor not in self.anchors:
-                raise refuse(node.where, key, f"*{brief(event.anchor)} has no complete anchor before it")
-            target, size, height = self.anchors[event.anchor]
-            self.count(size, height, node, key)
-            return Node(node.where, target.value, target.pairs)
+                raise refuse(where, key, f"*{brief(event.anchor)} has no complete anchor before it")
+            value, size, height = self.anchors[event.anchor]
+            self.count(size, height, where, key)
+            return value
         if event.tag is not None and event.tag not in _TAGS:
-            raise refuse(node.where, key, f"the tag {brief(event.tag)} is not supported")
+            raise refuse(where, key, f"the tag {brief(event.tag)} is not supported")
 
         size, deepest, self.deepest = self.size, self.deepest, 0
-        self.count(1, 0, node, key)
+        self.count(1, 0, where, key)
         if isinstance(event, events.ScalarEvent):
-            node.value = None if not event.style and event.value in _NULLS else event.value
-            if not event.style:
-                self.plain.add(event.start_mark.index)
-        elif isinstance(event, events.SequenceStartEvent):
-            node.value = self.items(key)
+            value = None if not event.style and event.value in _NULLS else event.value
         else:
-            node.pairs = self.pairs(key)
+            value = self.items(key) if isinstance(event, events.SequenceStartEvent) else self.pairs(key)
         if event.anchor:
-            self.anchors[event.anchor] = node, self.size - size, self.deepest - len(key)
+            self.anchors[event.anchor] = value, self.size - size, self.deepest - len(key)
         self.deepest = max(self.deepest, deepest)
-        return node
+        return value
 
-    def count(self, size: int, height: int, node: Node, key: Key) -> None:
+    def count(self, size: int, height: int, where: str, key: Key) -> None:
         self.size += size
         self.deepest = max(self.deepest, len(key) + height)
         if self.deepest > MAX_DEPTH:
-            raise refuse(node.where, key[:2], f"nested deeper than the limit of {MAX_DEPTH} levels")
+            raise refuse(where, key[:2], f"nested deeper than the limit of {MAX_DEPTH} levels")
         if self.size > MAX_NODES:
-            raise refuse(node.where, key[:2], _TOO_MANY)
+            raise refuse(where, key[:2], _TOO_MANY)
 
-    def items(self, key: Key) -> Items:
-        items, last = Items(), None
+    def items(self, key: Key) -> PlacedList:
+        items, last = PlacedList(), None
+        items.places, items.glued, items.spaced = {}, [], False
         while not isinstance(event := next(self.events), events.SequenceEndEvent):
             if _glued(last, event):
-                items.glued.append(len(items.nodes))
+                items.glued.append(len(items))
             elif last is not None and event.start_mark.index > last.end_mark.index + 1:
                 items.spaced = True
-            items.nodes.append(self.node(event, (*key, len(items.nodes))))
+            items.places[len(items)] = self.where(event)
+            items.append(self.value(event, (*key, len(items))))
             last = event
         return items
 
-    def pairs(self, key: Key) -> list[tuple[str, Node]]:
-        pairs: list[tuple[str, Node]] = []
-        last = None
+    def pairs(self, key: Key) -> PlacedDict:
+        pairs, last = PlacedDict(), None
+        pairs.places = {}
         while not isinstance(event := next(self.events), events.MappingEndEvent):
-            where = self.place(event.start_mark.line + 1)
             if not isinstance(event, events.ScalarEvent):
-                raise refuse(where, key, "a key must be a plain name")
-            following = next(self.events)
-            node = self.node(following, (*key, event.value))
-            if _glued(last, event) and node.value is None:
+                raise refuse(self.where(event), key, "a key must be a plain name")
+            name, following = event.value, next(self.events)
+            value = self.value(following, (*key, name))
+            if _glued(last, event) and value is None:
                 # YAML reads {start: 0,5} as start: 0 and a key 5. Mended, it is refused for its comma.
-                pairs[-1][1].value += f",{event.value}"
+                pairs[next(reversed(pairs))] += f",{name}"
                 last = event
+            elif name in pairs:
+                raise refuse(self.where(event), (*key, name), repeated(name, pairs.places[name]))
             else:
-                pairs.append((event.value, Node(where, node.value, node.pairs)))
-                last = following
+                pairs[name], pairs.places[name], last = value, self.where(event), following
         return pairs
 
 

@@ -1,18 +1,30 @@
-"""Arrays and other collections as plain Python. They are known by their methods, so numpy is not imported."""
+"""Python data as plain dicts and lists. Arrays are known by their methods, so that numpy is not imported."""
 
 from collections.abc import Iterable, Mapping
 from itertools import islice
 from typing import Any
 
 from memwalk.config.limits import MAX_AXIS
-from memwalk.config.tree import Refusal
+from memwalk.config.refusal import Key, Refusal, refuse
 
+_PLAIN = (float, int, str, bytes, list, range, Mapping)
 _TOO_LONG = f"more than the limit of {MAX_AXIS} values"
+
+
+def parse_python(data: Any, where: str, key: Key = ()) -> Any:
+    if isinstance(data, Mapping):
+        if len(key) > 2:  # a range under grid is the deepest mapping in a sweep
+            raise refuse(where, key, "expected a number, not a mapping")
+        return {str(name): parse_python(value, where, (*key, str(name))) for name, value in data.items()}
+    try:
+        return builtin(data)
+    except Refusal as error:
+        raise refuse(where, key, str(error)) from None
 
 
 def builtin(data: Any) -> Any:
     """A numpy, pandas or xarray object, a tuple or a set as a number or a list. Items are left as they are."""
-    if isinstance(data, int | str | bytes | list | range | Mapping):
+    if isinstance(data, _PLAIN):
         return data
     if getattr(data, "size", 0) > MAX_AXIS:
         raise Refusal(_TOO_LONG)

@@ -1,32 +1,13 @@
-"""Settings as they were typed, with the place of each, and the wording of a refusal."""
+"""The wording of a refusal, and the key that it is about."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any
 
 from memwalk.errors import ConfigError
 
 Key = tuple[str | int, ...]
-
-
-@dataclass
-class Node:
-    """A value and its place, such as `sweep.yaml:3`. A mapping keeps repeated keys, to report them."""
-
-    where: str
-    value: Any = None
-    pairs: list[tuple[str, "Node"]] | None = None
-
-
-@dataclass
-class Items:
-    """A list, with the clues to whether a comma in it separates items or is part of a number."""
-
-    nodes: list[Node] = field(default_factory=list)
-    glued: list[int] = field(default_factory=list)  # i, where items i - 1 and i are typed like 0,5
-    spaced: bool = False  # some other comma has a space after it
 
 
 class Refusal(ValueError):
@@ -56,6 +37,12 @@ def brief(value: object) -> str:
         value = ("{%s}" if isinstance(value, dict) else "[%s]") % ", ".join(parts)
     text = " ".join(str(value).split()) or "''"
     return text if len(text) <= 40 else text[:37] + "..."
+
+
+def repeated(spelling: str, where: str) -> str:
+    """The cause to give for a key that was typed before, in this spelling and place."""
+    line = re.search(r":(\d+)$", where)
+    return f"repeated key; it is already set as {brief(spelling)}{f' on line {line[1]}' if line else ''}"
 
 
 def refuse(where: str, key: Key, cause: str) -> ConfigError:
