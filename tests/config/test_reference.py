@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from memwalk.config import echo
 from memwalk.config.reference import generate
 
 ROOT = Path(__file__).parents[2]
@@ -15,6 +16,11 @@ MANUAL = (ROOT / "docs/config.md").read_text(encoding="utf-8")
 def test_generated_file_is_current(name):
     stored = (ROOT / "config" / name).read_text(encoding="utf-8")
     assert stored == generate()[name], "run: python -m memwalk.config.reference config"
+
+
+def test_echo_in_the_manual(load):
+    typed, said = (re.search(rf"```{kind}\n(.*?)\n```", MANUAL, re.DOTALL)[1] for kind in ("yaml", "text"))
+    assert echo(load(typed)) == said
 
 
 def test_ranges_in_the_manual(load, text):
