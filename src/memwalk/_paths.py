@@ -23,7 +23,7 @@ from memwalk.units import format_bytes, format_whole
 
 def _times(sweep: Sweep, stride: Any, times: ArrayLike | None) -> Sequence[int]:
     if times is None:
-        if not isinstance(stride, int | float | np.number) or stride < 1 or stride % 1:
+        if not isinstance(stride, int | float | np.integer) or stride < 1 or stride % 1:
             raise ConfigError(f"paths: stride must be a whole number from 1 on, not {stride!r}")
         return range(0, sweep.t_max + 1, int(stride))
     if stride != 1:

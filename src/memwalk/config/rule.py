@@ -14,9 +14,11 @@ from memwalk.config.text import read_text
 ARGUMENTS = ("t_max", "q", "gamma", "mu", "d", "tau", "x0")
 _LIBRARIES = ("numpy", "numba", "math")
 _ESTIMATES = """p0 p0_drift p0_seed p0_t p0_window p0_bias p0_window_bias p_trap visits_trap visits_x0 found msd
-    covariance occupation distance occupation_map"""
+    covariance occupation distance occupation_map p0_distribution first_passage first_passage_median p_trap_bias
+    p_trap_window trap_found"""
 _OTHERS = """t window bin bin_lo bin_hi r r_end map_t x y trap point walker axis position computed pooled_walkers
-    p0_theory p_trap_theory q_c verdict p0_finite t_needed profile_distance profile_verdict history_needed"""
+    p0_theory p_trap_theory q_c verdict p0_finite t_needed profile_distance profile_verdict history_needed
+    share share_lo x0_site x0_distance trap_site trap_gamma seeds_used target_met"""
 # This layer cannot import the dataset, so a test compares the two.
 DATASET_NAMES = frozenset([*_OTHERS.split(), *(n + end for n in _ESTIMATES.split() for end in ("", "_err"))])
 

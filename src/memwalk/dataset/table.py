@@ -11,7 +11,7 @@ _FIRST = ("p0", "p0_err", "p0_drift", "p0_drift_err", "pooled_walkers", *LONG_NA
 
 def point_table(dataset: xr.Dataset) -> pd.DataFrame:
     """The variables without a seed. One over traps has a column for each, as in p_trap[1]."""
-    axes, columns = list(symbols_of(dataset)), {}
+    axes, columns = list(symbols_of(dataset)), dict[str, xr.Variable]()
     others = sorted(str(name) for name, v in dataset.items() if "seed" not in v.dims and name not in _FIRST)
     for name in (*_FIRST, *others):
         values = dataset.variables[name]

@@ -43,6 +43,8 @@ def read_sweep(
 ) -> Results:
     if isinstance(config, Mapping | Sweep):
         data = config.model_dump() if isinstance(config, Sweep) else config
+        if isinstance(config, Sweep):  # which no dump has
+            overrides = [*["record.fill_in=true"] * config.record.fill_in, *overrides]
         sweep, default = sweep_from_mapping(data, "config", overrides), "sweep"
         text = json.dumps(sweep.model_dump(mode="json", exclude_defaults=True))
     else:

@@ -5,7 +5,7 @@ import json
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -93,7 +93,7 @@ class Holding:
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Holding":
         places, shares = _unpacked(data["places"], "<i4"), _unpacked(data["shares"], "<f8")
-        return cls(**data | {"places": places.cumsum(dtype=np.int32), "shares": shares.reshape(-1, 2)})
+        return replace(cls(**data), places=places.cumsum(dtype=np.int32), shares=shares.reshape(-1, 2))
 
 
 class Survey:
