@@ -5,9 +5,9 @@ are pooled. Without `ax` a function opens a pyplot figure one column wide; with 
 """
 
 from memwalk.figures._critical import critical_scaling, threshold
+from memwalk.figures._in_time import covariance, msd, relaxation, visits
 from memwalk.figures._planes import occupation_map, p0_map, phase_diagram
 from memwalk.figures._profiles import localization_length, profile
-from memwalk.figures._trajectories import covariance, msd, relaxation, visits
 from memwalk.figures._transition import p0_at_times, p0_vs_q
 
 __all__ = [

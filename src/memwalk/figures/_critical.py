@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from memwalk.figures import style
-from memwalk.figures.slices import at_the_end, named, split
+from memwalk.figures import _style as style
+from memwalk.figures._curves import at_the_end, named, split
 from memwalk.fits._threshold import estimate_threshold
 
 _PREDICTED: style.Key = ("-", "predicted slope")

@@ -8,8 +8,8 @@ from matplotlib.colors import LogNorm
 from numpy.typing import ArrayLike, NDArray
 
 from memwalk import theory
-from memwalk.figures import style
-from memwalk.figures.slices import at_the_end, split, time_label, with_history
+from memwalk.figures import _style as style
+from memwalk.figures._curves import at_the_end, split, time_label, with_history
 from memwalk.fits import pool_seeds
 
 _GAMMAS = np.linspace(1e-6, 1, 400)

@@ -5,8 +5,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from memwalk import fits, theory
-from memwalk.figures import style
-from memwalk.figures.slices import at_the_end, split
+from memwalk.figures import _style as style
+from memwalk.figures._curves import at_the_end, split
 
 _TAIL: style.Key = (":", "power-law tail")
 

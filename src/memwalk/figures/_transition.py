@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike, NDArray
 
 from memwalk import theory
-from memwalk.figures import style
-from memwalk.figures.slices import Curve, at_the_end, split, time_label
+from memwalk.figures import _style as style
+from memwalk.figures._curves import Curve, at_the_end, split, time_label
 from memwalk.fits import pool_seeds
 
 

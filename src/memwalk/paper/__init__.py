@@ -6,7 +6,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from memwalk.paper import beyond, shown, stated
+from memwalk.paper import claims, five_figures, long_times
 from memwalk.paper.sweeps import Sweeps
 from memwalk.parallel import mapping
 from memwalk.report import captions
@@ -23,7 +23,9 @@ def write_paper(datasets: dict[str, xr.Dataset], folder: Path, cores: int = 1) -
     """Write `folder/report.html` and `folder/figures/`. The datasets are keyed by the stem of their config."""
     sweeps = Sweeps(datasets, folder)
     with mapping(cores) as each:
-        sections = list(each(partial(_made, sweeps), (*shown.SECTIONS, *stated.SECTIONS, *beyond.SECTIONS)))
+        sections = list(
+            each(partial(_made, sweeps), (*five_figures.SECTIONS, *claims.SECTIONS, *long_times.SECTIONS))
+        )
     lead = (
         "Sections 1 to 5 redraw the figures of arXiv:1708.05614 (Falcón-Cortés, Boyer, Giuggioli and Majumdar). "
         f"Sections 6 to 10 test what it states without a figure, and 11 to 14 go to far later times. "

@@ -13,7 +13,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.backends.backend_pdf import FigureCanvasPdf
 from matplotlib.figure import Figure
 
-from memwalk.figures.style import PANEL, RC
+from memwalk.figures._style import PANEL, RC
 
 Panel = Callable[[Axes], object]
 

@@ -7,12 +7,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from memwalk import figures, fits, theory
-from memwalk.figures import style
-from memwalk.figures.slices import at_the_end, split
+from memwalk.figures import _style as style
+from memwalk.figures._curves import at_the_end, split
 from memwalk.fits._seeds import bootstrap
 from memwalk.fits._threshold import estimate_threshold
 from memwalk.model.theories import predicted
-from memwalk.paper.shown import PRINTED_THRESHOLDS
+from memwalk.paper.five_figures import PRINTED_THRESHOLDS
 from memwalk.paper.sweeps import Sweeps, rows_of
 from memwalk.report.page import Section, Table, fixed, measured, number
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from memwalk import figures, fits, theory
 from memwalk.model.theories import predicted
-from memwalk.paper import beyond
+from memwalk.paper import long_times
 from memwalk.paper.sweeps import Sweeps, rows_of
 from memwalk.report import captions
 from memwalk.report.page import Section, Table, fixed, measured, number
@@ -121,4 +121,4 @@ def control(sweeps: Sweeps) -> Section:
     return Section("10. No trap", plates=sweeps.plate("10_control", caption, *panels), tables=[table])
 
 
-SECTIONS = (dimensions, exponents, beyond.threshold, decorrelation, control)
+SECTIONS = (dimensions, exponents, long_times.threshold, decorrelation, control)

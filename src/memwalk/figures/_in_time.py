@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from memwalk import theory
-from memwalk.figures import style
-from memwalk.figures.slices import Curve, split
+from memwalk.figures import _style as style
+from memwalk.figures._curves import Curve, split
 from memwalk.fits import pool_seeds
 
 _EXACT: style.Key = ("-", "exact")
