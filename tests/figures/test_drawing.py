@@ -125,7 +125,7 @@ def test_p0_map_has_q_upwards(sweep, ax):
 
 
 def test_phase_diagram(sweep, ax):
-    figures.phase_diagram(sweep, ax, mu=[0.5, 0.9])
+    figures.phase_diagram(sweep.sel(tau=1), ax, mu=[0.5, 0.9])
     gamma, q_c = ax.lines[1].get_data()
     np.testing.assert_allclose(q_c, theory.q_c(gamma, 0.9, 1))
     assert legend(ax) == ["$μ$ = 0.5", "$μ$ = 0.9", "$1-γ$"]

@@ -9,10 +9,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from memwalk.fits._input import WITHIN_A_POINT, is_described, joined_along, vetted, with_start
+from memwalk.model.labels import symbols_of
 from memwalk.model.parameters import DEFAULTS, SYMBOLS
 from memwalk.model.theories import predicted
 
 _MOST_CURVES = 16
+_UNSAID = DEFAULTS | {"x0_site": "0"}  # a title leaves these values out
+_SYMBOLS = SYMBOLS | {"x0_site": "x_0"}
 
 
 class Curve(NamedTuple):
@@ -33,8 +37,24 @@ class Curve(NamedTuple):
         return predicted(function, self.data, **along).values
 
 
-def named(dataset: xr.Dataset, names: Iterable[str]) -> str:
-    return ", ".join(f"${SYMBOLS[name]}$ = {dataset[name].item():.12g}" for name in names)
+def symbol(name: str) -> str:
+    """A longer name stays text: as a formula, a_b_c would not even parse."""
+    return f"${_SYMBOLS.get(name, name)}$" if name in _SYMBOLS or len(name) == 1 else name
+
+
+def _named(point: xr.Dataset, name: str) -> str:
+    value = point[name].item()
+    text = f"{value:.12g}" if isinstance(value, float) else str(value).replace("$", r"\$")
+    if name.endswith("_site"):
+        text = text.replace("-", "−")
+    if name == "trap_site":
+        gamma = point.trap_gamma.item()
+        return f"trap at {text}" + (f", $γ$ = {gamma:.12g}" if gamma >= 0 else "")
+    return f"{symbol(name)} = {text.replace('inf', '∞') if isinstance(value, float) else text}"
+
+
+def named(point: xr.Dataset, names: Iterable[str]) -> str:
+    return ", ".join(_named(point, name) for name in names)
 
 
 def time_label(t: float) -> str:
@@ -45,33 +65,56 @@ def time_label(t: float) -> str:
     return f"$t$ = ${factor}10^{{{int(power)}}}$"
 
 
-def with_history(title: str, dataset: xr.Dataset) -> str:
-    slots = dataset.attrs.get("history")
-    return ", ".join(filter(None, [title, slots and f"history $N$ = {slots:,}"]))
+def joined(*parts: str | None) -> str:
+    return ", ".join(filter(None, parts))
 
 
-def split(dataset: xr.Dataset, *along: str, most: int = _MOST_CURVES) -> tuple[str, list[Curve]]:
-    """A title with the parameters that are fixed, and a curve for each combination of those that vary."""
-    dataset = dataset.expand_dims([name for name in along if name not in dataset.dims])
-    others = [name for name in SYMBOLS if name not in along and name in dataset.variables]
-    varying = [name for name in others if dataset[name].size != 1]
-    sizes = [dataset[name].size for name in varying]
-    if not math.prod(sizes) or not all(dataset.sizes[name] for name in along):
-        raise ValueError("the selection is empty")
-    if math.prod(sizes) > most:
-        example = f"dataset.sel({varying[0]}={dataset[varying[0]].values[0]:.12g})"
+def _refuse_too_many(dataset: xr.Dataset, dims: list[str], most: int) -> None:
+    if (curves := math.prod(dataset.sizes[dim] for dim in dims)) > most:
+        varying = [dim for dim in dims if dataset.sizes[dim] > 1]
+        how = "sel" if varying[0] in dataset.indexes else "isel"
         raise ValueError(
-            f"this figure takes at most {most} of the {math.prod(sizes)} combinations of "
-            f"{', '.join(varying)}; select first, as in {example}"
+            f"this figure takes at most {most} of the {curves} combinations of {', '.join(varying)}; "
+            f"select first, as in dataset.{how}({varying[0]}={dataset[varying[0]][0].item()!r})"
         )
-    fixed = [name for name in others if name not in varying]
-    dataset = dataset.squeeze([name for name in fixed if name in dataset.dims])
-    title = named(dataset, (name for name in fixed if dataset[name].item() != DEFAULTS.get(name)))
-    title = with_history(title, dataset)
-    parts = (dataset.isel(dict(zip(varying, index, strict=True))) for index in product(*map(range, sizes)))
+
+
+def split(
+    dataset: xr.Dataset, *along: str, each: str = "", late: bool = False, most: int = _MOST_CURVES
+) -> tuple[str, list[Curve]]:
+    """A title with what is fixed, and a curve for each place on the dimensions that the figure does not draw.
+
+    The figure draws `along` some parameters, and along the dimensions within a point, except for `each`.
+    The title of `late` values gives t_max.
+    """
+    dataset = with_start(dataset)
+    dataset = dataset.expand_dims([name for name in (*along, each) if name and name not in dataset.dims])
+    parameters = [name for name in symbols_of(dataset) if name != "x0"] + ["x0_site"]
+    foreign = [dim for dim in joined_along(dataset) if dim not in along]
+    dims = [dim for dim in (*parameters, "x0", *foreign) if dim in dataset.dims and dim not in along]
+    dims = list(dict.fromkeys(dims + [each] * bool(each)))
+    _refuse_too_many(dataset, dims, most)
+
+    names = [name for name in parameters if name not in along]
+    for name in list(names):
+        if within := [dim for dim in dataset[name].dims if dim not in dims]:
+            if name != "x0_site" or within[0] in WITHIN_A_POINT | set(parameters):
+                raise ValueError(f"{name} changes along {within[0]}; join such sweeps along a new dimension")
+            names.remove(name)
+    # A dimension needs no label of its own where the parameters tell its places apart.
+    names += [
+        dim for dim in foreign if dim in dataset.coords or not any(dim in dataset[n].dims for n in names)
+    ]
+    names += {"trap": ["trap_site"], "walker": ["walker"]}.get(each, [])
+    dataset = dataset.assign_coords({name: dataset[name] for name in names if name not in dataset.coords})
+
+    varying = [name for name in names if len(set(dataset[name].values.flat)) > 1 or name == "trap_site"]
+    places = product(*(range(dataset.sizes[dim]) for dim in dims))
+    parts = [dataset.isel(dict(zip(dims, place, strict=True))) for place in places]
+    if not is_described(dataset):
+        parts = list(map(vetted, parts))
+    title = named(parts[0], (n for n in names if n not in varying and parts[0][n].item() != _UNSAID.get(n)))
+    if not foreign:  # or the attributes may be those of the first curve alone
+        slots, t_max = dataset.attrs.get("history"), dataset.attrs["t_max"]
+        title = joined(title, slots and f"history $N$ = {slots:,}", time_label(t_max) if late else "")
     return title, [Curve(named(part, varying) or "simulation", part) for part in parts]
-
-
-def at_the_end(title: str, dataset: xr.Dataset) -> str:
-    """The title of a figure of late-time values."""
-    return ", ".join(filter(None, [title, time_label(dataset.attrs["t_max"])]))

@@ -1,61 +1,42 @@
-"""Observables against time."""
+"""Means over walkers against time."""
+
+from __future__ import annotations
 
 from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from memwalk import theory
 from memwalk.figures import _style as style
-from memwalk.figures._curves import Curve, split
+from memwalk.figures._curves import Curve, joined, split
+from memwalk.figures._scales import final_stretch, time_axis
 from memwalk.fits import pool_seeds
+from memwalk.fits._input import needs, require
 
 _EXACT: style.Key = ("-", "exact")
-_MOST_SYMBOLS = 50
+_MEDIAN: style.Key = ("*", "median")
+Estimate = tuple[xr.DataArray, xr.DataArray]
 
 
-def _squeezed(t: NDArray[np.float64]) -> NDArray[np.float64]:
-    return np.log(2 + np.log10(np.maximum(t, 0.1)))
-
-
-def _stretched(x: NDArray[np.float64]) -> NDArray[np.float64]:
-    return 10 ** np.minimum(np.exp(x) - 2, 307)
-
-
-def _time_axis(ax: Axes, dataset: xr.Dataset) -> xr.Dataset:
-    """Make the axis logarithmic, and drop t = 0, which has no place on it."""
-    dataset = dataset.sel(t=slice(1, None))
-    first, last = dataset.t.values[[0, -1]]
-    if last <= 1e12:
-        ax.set_xlim(first / 1.4, last * 1.4)
-        ax.set_xscale("log")
-        return dataset
-    # Over so many decades it is ln t that has to be on a logarithmic scale.
-    ax.set_xlim(first / 1.4, last**1.02)
-    ax.set_xscale("function", functions=(_squeezed, _stretched))
-    powers = [k for k in (0, 1, 3, 10, 30, 100, 300) if first <= float(10**k) <= last]
-    ax.set_xticks([float(10**k) for k in powers], [f"$10^{{{k}}}$" for k in powers])
-    x = _squeezed(dataset.t.values)
-    places = np.linspace(x[0], x[-1], _MOST_SYMBOLS)
-    return dataset.isel(t=np.unique(np.abs(x - places[:, None]).argmin(axis=1)))
-
-
-def _against_time(
+def against_time(
     dataset: xr.Dataset,
     ax: Axes | None,
-    name: str,
+    measured: str | Callable[[Curve], Estimate],
     ylabel: str,
-    lines: Callable[[Axes, str, Curve], None] | None,
+    lines: Callable[[Axes, str, Curve], None] | None = None,
     *,
     log: bool = False,
+    each: str = "",
 ) -> Axes:
+    """A variable, or what a function makes of each curve, with the `lines` that go with it."""
     with style.drawing_on(ax) as ax:
-        title, curves = split(_time_axis(ax, dataset))
+        title, curves = split(time_axis(ax, dataset), each=each)
         means = []
         for index, curve in enumerate(curves):
-            mean, error = pool_seeds(curve.data, name)
+            mean, error = pool_seeds(curve.data, measured) if isinstance(measured, str) else measured(curve)
             means.append(style.positive(mean) if log else mean)
             style.symbols(ax, index, curve.label, curve.data.t, means[-1], error)
             if lines:
@@ -66,54 +47,207 @@ def _against_time(
     return ax
 
 
+@needs("", over="t")
 def relaxation(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The share of walkers on the trap against time, with the finite-time theory and its limit.
 
     A bounded history is run with few walkers, so its shares are those of `p0_window`, which has less noise.
+
+    Parameters
+    ----------
+    dataset
+        A few points of a sweep.
+    ax
+        Where to draw. By default, a new figure one column wide.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import memwalk
+    >>> sweep = memwalk.simulate(q=[0.1, 0.3], gamma=0.7, mu=2, d=1, seed=0, t_max=1000, walkers=50)
+    >>> ax = memwalk.figures.relaxation(sweep)
     """
+    name = "p0_window" if "history" in dataset.attrs else "p0_t"
+    require(dataset, "figures.relaxation", f"{name} {name}_err")
 
     def lines(ax: Axes, shade: str, curve: Curve) -> None:
         t = curve.data.t.values
-        style.line(
-            ax,
-            shade,
-            style.STATIONARY,
-            [t[-1] ** 0.5 if t[-1] > 1e12 else t[-1] / 10, t[-1] * 1.4],
-            [curve.theory(theory.p0)] * 2,
-        )
+        style.line(ax, shade, style.STATIONARY, final_stretch(curve.data), [curve.theory(theory.p0)] * 2)
         style.line(ax, shade, style.FINITE, t, curve.theory(theory.p0_t, t=t, fast=True))
 
-    return _against_time(
-        dataset, ax, "p0_window" if "history" in dataset.attrs else "p0_t", "$P_0(t)$", lines
-    )
+    return against_time(dataset, ax, name, "$P_0(t)$", lines)
 
 
+@needs("p0_window p0_window_err", over="t")
+def forgetting(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """How far P0 lies, against time, from where a walker that forgets nothing ends up.
+
+    A curve that keeps falling is on its way to the same localized state, and the lowest gets there first.
+
+    Parameters
+    ----------
+    dataset
+        A few points of a sweep with `forget_power` or `forget_time`.
+    ax
+        Where to draw. By default, a new figure one column wide.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import memwalk
+    >>> walk = dict(q=[0.1, 0.3], gamma=0.7, mu=2, d=1, seed=0, t_max=1000, walkers=50)
+    >>> sweep = memwalk.simulate(**walk, forget_power=1)
+    >>> ax = memwalk.figures.forgetting(sweep)
+    """
+
+    def gap(curve: Curve) -> Estimate:
+        mean, error = pool_seeds(curve.data, "p0_window")
+        remembering = curve.data.drop_vars(["forget_power", "forget_time"], errors="ignore")
+        return abs(mean - Curve("", remembering).theory(theory.p0)), error
+
+    return against_time(dataset, ax, gap, r"$|P_0(t)-P_0(\infty)$ without forgetting$|$", log=True)
+
+
+@needs("msd msd_err", over="t")
 def msd(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Mean squared displacement of a nearest-neighbour walk against time, with the exact sum where γ = 0."""
+    """Mean squared displacement against time, with the exact result where γ = 0.
+
+    With forgetting it can grow as a power of t, so the scale is then logarithmic.
+
+    Parameters
+    ----------
+    dataset
+        A few points of a sweep of nearest-neighbour walks (μ = 2).
+    ax
+        Where to draw. By default, a new figure one column wide.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import memwalk
+    >>> sweep = memwalk.simulate(q=[0.1, 0.3], gamma=0.7, mu=2, d=1, seed=0, t_max=1000, walkers=50)
+    >>> ax = memwalk.figures.msd(sweep)
+    """
     if (dataset.mu != 2).any():
         raise ValueError("a Lévy flight has no mean squared displacement; select dataset.sel(mu=2)")
 
     def lines(ax: Axes, shade: str, curve: Curve) -> None:
         style.line(ax, shade, _EXACT, curve.data.t, curve.theory(theory.msd, t=curve.data.t.values))
 
-    return _against_time(dataset, ax, "msd", r"$\langle|X_t-x_0|^2\rangle$", lines)
+    forgets = "forget_power" in dataset.coords or "forget_time" in dataset.coords
+    return against_time(dataset, ax, "msd", r"$\langle|X_t-x_0|^2\rangle$", lines, log=forgets)
 
 
+@needs("covariance covariance_err", over="t")
 def covariance(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The covariance that the theory drops, against time. The axis is logarithmic, so values ≤ 0 are not drawn."""
-    return _against_time(dataset, ax, "covariance", "covariance $C(t)$", None, log=True)
+    """The covariance that the theory drops, against time. The axis is logarithmic, so values ≤ 0 are not drawn.
+
+    Parameters
+    ----------
+    dataset
+        A few points of a sweep.
+    ax
+        Where to draw. By default, a new figure one column wide.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import memwalk
+    >>> sweep = memwalk.simulate(q=[0.1, 0.3], gamma=0.7, mu=2, d=1, seed=0, t_max=1000, walkers=50)
+    >>> ax = memwalk.figures.covariance(sweep)
+    """
+    return against_time(dataset, ax, "covariance", "covariance $C(t)$", log=True)
 
 
+@needs("found found_err first_passage_median first_passage_median_err", over="t")
+def first_passage(dataset: xr.Dataset, ax: Axes | None = None, *, density: bool = False) -> Axes:
+    """The distribution of the time at which a walker first reaches the trap at the origin, with its median.
+
+    Parameters
+    ----------
+    dataset
+        A few points of a sweep that starts off the trap.
+    ax
+        Where to draw. By default, a new figure one column wide.
+    density
+        Draw the probability per step, in place of the share of walkers that have arrived by t.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import memwalk
+    >>> walk = dict(q=[0.1, 0.3], gamma=0.7, mu=2, d=1, seed=0, t_max=1000, walkers=50)
+    >>> sweep = memwalk.simulate(**walk, x0=[[2], [4]])
+    >>> ax = memwalk.figures.first_passage(sweep)
+    """
+    if density:
+        require(dataset, "figures.first_passage", "first_passage first_passage_err window")
+
+    def measured(curve: Curve) -> Estimate:
+        mean, error = pool_seeds(curve.data, "first_passage" if density else "found")
+        return (mean / curve.data.window, error / curve.data.window) if density else (mean, error)
+
+    def median(ax: Axes, shade: str, curve: Curve) -> None:
+        if (t := curve.value("first_passage_median")) > 0:
+            height = np.interp(t, curve.data.t, measured(curve)[0]) if density else 0.5
+            style.mark(ax, "black", _MEDIAN, t, float(height), curve.value("first_passage_median_err"))
+
+    ylabel = "first passages per step" if density else "share that has found the trap"
+    return against_time(dataset, ax, measured, ylabel, median, log=density)
+
+
+@needs("visits_trap visits_trap_err visits_x0 visits_x0_err", over="t")
 def visits(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The mean number of time steps spent on the start and on the trap, up to t."""
+    """The mean number of time steps spent on the start and on the trap, up to t.
+
+    Parameters
+    ----------
+    dataset
+        One point of a sweep, or up to four.
+    ax
+        Where to draw. By default, a new figure one column wide.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import memwalk
+    >>> walk = dict(q=[0.1, 0.3], gamma=0.7, mu=2, d=1, seed=0, t_max=1000, walkers=50)
+    >>> sweep = memwalk.simulate(**walk, x0=3)
+    >>> ax = memwalk.figures.visits(sweep.sel(q=0.1))
+    """
     with style.drawing_on(ax) as ax:
-        title, (curve,) = split(_time_axis(ax, dataset), most=1)
-        start = ", ".join(map(str, np.ravel(dataset.attrs["x0"]))).replace("-", "−")
-        means = []
-        for index, (name, label) in enumerate([("visits_trap", "trap"), ("visits_x0", f"start ({start})")]):
-            mean, error = pool_seeds(curve.data, name)
-            means.append(style.positive(mean))
-            style.symbols(ax, index, label, curve.data.t, means[-1], error)
+        title, curves = split(time_axis(ax, dataset), most=4)
+        means: list[ArrayLike] = []
+        for curve in curves:
+            for name, site in {"visits_trap": "trap", "visits_x0": "start"}.items():
+                mean, error = pool_seeds(curve.data, name)
+                label = joined(site, curve.label if len(curves) > 1 else "")
+                style.symbols(ax, len(means), label, curve.data.t, style.positive(mean), error)
+                means.append(mean)
         style.log_y(ax, means)
         style.finish(ax, "$t$", "visits up to $t$", title)
     return ax

@@ -1,31 +1,54 @@
 """The walker's late-time distribution in space, and its width."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from memwalk import fits, theory
 from memwalk.figures import _style as style
-from memwalk.figures._curves import at_the_end, split
+from memwalk.figures._curves import split
+from memwalk.fits import pool_seeds
+from memwalk.fits._input import needs
 
 _TAIL: style.Key = (":", "power-law tail")
 
 
+@needs("occupation occupation_err bin_lo bin_hi", over="bin")
 def profile(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Probability per site of the first coordinate n ≥ 0, with the t = ∞ profile and its Lévy tail.
 
     Simulation and profile are averaged over the same bins. The overflow bin is not drawn, nor are
     those whose error bar would run down to 0.
+
+    Parameters
+    ----------
+    dataset
+        A few points of a sweep.
+    ax
+        Where to draw. By default, a new figure one column wide.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import memwalk
+    >>> sweep = memwalk.simulate(q=[0.1, 0.3], gamma=0.7, mu=2, d=1, seed=0, t_max=1000, walkers=50)
+    >>> ax = memwalk.figures.profile(sweep)
     """
     bins = dataset.isel(bin=np.flatnonzero((dataset.bin_lo >= 0) & np.isfinite(dataset.bin_hi)))
-    title, curves = split(bins)
+    title, curves = split(bins, late=True)
     low, high = bins.bin_lo.values, bins.bin_hi.values
     sites, n = high - low + 1, np.sqrt(low * high)
     with style.drawing_on(ax) as ax:
         densities = []
         for index, curve in enumerate(curves):
-            mass, error = fits.pool_seeds(curve.data, "occupation")
-            densities.append(style.positive(mass.where(~(error > 0.999 * mass)) / sites))
+            mass, error = (values.values for values in pool_seeds(curve.data, "occupation"))
+            densities.append(style.positive(np.where(error > 0.999 * mass, 0, mass) / sites))
             style.symbols(ax, index, curve.label, n, densities[-1], error / sites)
             # The bins of a Lévy tail lie so close that they would hide a line of their own colour.
             shade = style.colour(index) if curve.value("mu") == 2 or len(curves) > 2 else "black"
@@ -39,17 +62,39 @@ def profile(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
         if (dataset.mu < 2).any():
             ax.set_xscale("symlog", linthresh=1, linscale=0.6)
             ax.set_xlim(-0.4, 2 * farthest)
+            step = 1 + int(np.log10(farthest)) // 6
+            ax.set_xticks([0, *10.0 ** np.arange(step * (step > 1), np.log10(2 * farthest), step)])
         else:
             ax.set_xlim(-0.03 * farthest, 1.05 * farthest)
-        style.finish(ax, "$n$", "$P_n$", at_the_end(title, dataset))
+        style.finish(ax, "$n$", "$P_n$", title)
     return ax
 
 
+@needs("occupation bin_lo bin_hi", over="bin")
 def localization_length(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """ξ from the simulated profiles against q, over the t = ∞ theory. For nearest neighbours."""
+    """The length ξ over which the simulated profiles decay, against q, over the t = ∞ theory.
+
+    Parameters
+    ----------
+    dataset
+        A sweep of nearest-neighbour walks (μ = 2). Error bars need two or more seeds.
+    ax
+        Where to draw. By default, a new figure one column wide.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import memwalk
+    >>> sweep = memwalk.simulate(q=[0.1, 0.3], gamma=0.7, mu=2, d=1, seed=0, t_max=1000, walkers=50)
+    >>> ax = memwalk.figures.localization_length(sweep)
+    """
     if (dataset.mu != 2).any():
         raise ValueError("a Lévy flight has no localization length; select dataset.sel(mu=2)")
-    title, curves = split(dataset, "q")
+    title, curves = split(dataset, "q", late=True)
     q = np.linspace(dataset.q.values.min(), dataset.q.values.max(), 300)
     with style.drawing_on(ax) as ax:
         lengths = []
@@ -61,5 +106,5 @@ def localization_length(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
                 ax, style.colour(index), style.STATIONARY, q, style.positive(curve.theory(theory.xi, q=q))
             )
         style.log_y(ax, lengths)
-        style.finish(ax, "$q$", "$ξ$", at_the_end(title, dataset))
+        style.finish(ax, "$q$", "$ξ$", title)
     return ax

@@ -29,9 +29,10 @@ RC: Any = {
     "pdf.fonttype": 42,  # journals refuse Type 3
 }
 # Okabe and Ito's colours, without the yellow, which is faint on white. Symbols tell curves apart in grey too.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^Dv<>p"
-_LEGEND_CHARACTERS, _HANDLE_CHARACTERS = 58, 6  # the widths of a panel, and of a legend's symbol
+_LEGEND_CHARACTERS, _HANDLE_CHARACTERS = 56, 6  # the widths of a panel, and of a legend's symbol
+_TITLE_CHARACTERS = 50
 
 Key = tuple[str, str]  # a line style and what it stands for
 STATIONARY: Key = ("-", r"theory, $t=\infty$")
@@ -40,9 +41,14 @@ FINITE: Key = ("--", "theory, finite $t$")
 
 @contextmanager
 def drawing_on(ax: Axes | None) -> Iterator[Axes]:
-    if ax is not None:
+    if isinstance(ax, Axes):
         yield ax
         return
+    if ax is not None:
+        raise TypeError(
+            f"ax must be one matplotlib Axes, not a {type(ax).__name__}. To save a figure, call "
+            ".figure.savefig(file) on the axes that come back."
+        )
     from matplotlib import pyplot
 
     # Opened outside rc_context, which would undo what a notebook's backend sets up on first use.
@@ -56,7 +62,7 @@ def drawing_on(ax: Axes | None) -> Iterator[Axes]:
 
 
 def colour(index: int) -> str:
-    return _COLOURS[index % len(_COLOURS)]
+    return COLOURS[index % len(COLOURS)]
 
 
 def symbols(ax: Axes, index: int, label: str, x: ArrayLike, y: ArrayLike, error: ArrayLike | None) -> None:
@@ -65,7 +71,7 @@ def symbols(ax: Axes, index: int, label: str, x: ArrayLike, y: ArrayLike, error:
         np.asarray(x),
         np.asarray(y),
         None if error is None else np.asarray(error),
-        label=label,
+        label=label if np.isfinite(y).any() else f"{label} (nothing to draw)",
         color=colour(index),
         marker=_MARKERS[index % len(_MARKERS)],
         linestyle="none",
@@ -78,8 +84,15 @@ def symbols(ax: Axes, index: int, label: str, x: ArrayLike, y: ArrayLike, error:
 
 def line(ax: Axes, shade: str, key: Key, x: ArrayLike, y: ArrayLike) -> None:
     """A line of theory. The legend explains each style once, whatever its colours."""
-    if np.isfinite(y).any():
+    if (np.isfinite(x) & np.isfinite(y)).any():
         ax.plot(np.asarray(x), np.asarray(y), color=shade, linestyle=key[0], lw=0.9, gid=key[1], zorder=3)
+
+
+def mark(ax: Axes, shade: str, key: Key, x: float, y: float, error: float = np.nan) -> None:
+    """One value of x that stands out, with its error. The key has a marker for a style."""
+    if np.isfinite(x):
+        ax.plot([x - error, x + error], [y, y], color=shade, lw=0.7, zorder=4)
+        ax.plot(x, y, key[0], color=shade, markersize=6, mfc="none", mew=0.9, gid=key[1], zorder=4)
 
 
 def positive(values: ArrayLike) -> Any:
@@ -101,9 +114,21 @@ def log_y(ax: Axes, measured: Sequence[ArrayLike]) -> None:
         ax.yaxis.set_minor_formatter("")
 
 
+def _width(text: str) -> int:
+    return len(re.sub(r"\\[a-z]+", "x", re.sub(r"[$^_{}]", "", text)))
+
+
+def _wrapped(title: str) -> str:
+    rows: list[str] = []
+    for part in re.split(r", (?![^(]*\))", title):
+        fits = rows and _width(rows[-1] + part) <= _TITLE_CHARACTERS
+        rows.append(f"{rows.pop()}, {part}" if fits else part)
+    return ",\n".join(rows)
+
+
 def _legend_columns(labels: list[str]) -> int:
     """The fewest columns that give the fewest rows and fit across a panel."""
-    widths = [len(re.sub(r"\\[a-z]+", "x", re.sub(r"[$^_{}]", "", label))) for label in labels]
+    widths = list(map(_width, labels))
     for rows in range(1, len(labels)):
         columns = np.array_split(widths, -(-len(labels) // rows))
         if sum(column.max() + _HANDLE_CHARACTERS for column in columns) <= _LEGEND_CHARACTERS:
@@ -115,16 +140,17 @@ def finish(ax: Axes, xlabel: str, ylabel: str, title: str) -> None:
     """Label the axes. The legend goes above them, where it hides nothing whatever the data."""
     ax.set(xlabel=xlabel, ylabel=ylabel)
     handles, labels = ax.get_legend_handles_labels()
-    for meaning, style in {str(x.get_gid()): x.get_linestyle() for x in ax.lines if x.get_gid()}.items():
-        handles.append(Line2D([], [], color="0.2", linestyle=style, linewidth=0.9))
+    for meaning, drawn in {str(x.get_gid()): x for x in ax.lines if x.get_gid()}.items():
+        look: Any = {"ls": drawn.get_linestyle(), "marker": drawn.get_marker(), "mfc": "none"}
+        handles.append(Line2D([], [], color="0.2", linewidth=0.9, markersize=5, markeredgewidth=0.7, **look))
         labels.append(meaning)
     if not labels:
-        ax.set_title(title)
+        ax.set_title(_wrapped(title))
         return
     ax.legend(
         handles,
         labels,
-        title=title,
+        title=_wrapped(title),
         loc="lower center",
         bbox_to_anchor=(0.5, 1),
         ncols=_legend_columns(labels),
@@ -135,4 +161,4 @@ def finish(ax: Axes, xlabel: str, ylabel: str, title: str) -> None:
         handlelength=1.6,
         handletextpad=0.4,
         labelspacing=0.2,
-    )
+    ).get_title().set_multialignment("center")

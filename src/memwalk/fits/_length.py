@@ -1,9 +1,12 @@
 """The localization length from a simulated profile."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray as xr
 
 from memwalk import theory
+from memwalk.fits._input import needs, vetted
 from memwalk.fits._seeds import bootstrap
 from memwalk.model.theories import predicted
 
@@ -23,8 +26,27 @@ def _length(occupation: xr.DataArray) -> xr.Dataset:
     return xr.Dataset({"xi": (survived * (survived + stopped)) ** 0.5 / stopped})
 
 
+@needs("occupation bin_lo bin_hi", over="bin")
 def localization_length(dataset: xr.Dataset) -> xr.Dataset:
-    """`xi`, `xi_err` and `xi_theory`, from the late-time occupation. They are NaN for Lévy flights."""
+    """The length ξ over which the late-time profile decays.
+
+    Parameters
+    ----------
+    dataset
+        A sweep. Errors come from resampling its seeds, so a point needs two or more.
+
+    Returns
+    -------
+    xarray.Dataset
+        `xi`, `xi_err` and `xi_theory`, in sites. They are NaN for Lévy flights.
+
+    Examples
+    --------
+    >>> import memwalk
+    >>> sweep = memwalk.simulate(q=[0.1, 0.3], gamma=0.7, mu=2, d=1, seed=[0, 1], t_max=1000, walkers=200)
+    >>> memwalk.fits.localization_length(sweep).xi_theory.values.ravel().round(1)
+    array([4.8, 1.7])
+    """
     result = bootstrap(dataset.occupation, _length)
-    result["xi_theory"] = predicted(theory.xi, dataset)
+    result["xi_theory"] = predicted(theory.xi, vetted(dataset))
     return result.where(dataset.mu == 2)

@@ -1,5 +1,7 @@
 """The exponents β and ν, fitted to the numerical solution of the stationary theory."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 
 import numpy as np
@@ -23,12 +25,33 @@ def _median_distance(q: NDArray[np.float64], gamma: float, mu: float, d: int) ->
 
 
 def critical_scaling(walks: Iterable[tuple[float, int]], *, gamma: float = 0.5) -> xr.Dataset:
-    """For each (μ, d), `p0` and the profile's `width` against `distance` = q − q_c, from 1e-8 to 1e-2.
+    """The exponents β and ν, fitted to the numerical theory. No simulation enters.
 
-    `beta` and `nu` are their slopes up to 1e-6; `beta_theory` and `nu_theory` are the predicted exponents.
-    `nu_paper` is β/μ, which differs from `nu_theory` for d < μ.
+    Parameters
+    ----------
+    walks
+        Pairs (μ, d).
+    gamma
+        The probability of staying on the trap.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over `walk`: `p0` and the profile's `width` against `distance` = q − q_c, from 1e-8 to 1e-2; their slopes
+        `beta` and `nu` up to 1e-6; the predicted `beta_theory` and `nu_theory`; and `nu_paper` = β/μ, which
+        differs from `nu_theory` for d < μ.
+
+    Examples
+    --------
+    >>> import memwalk
+    >>> memwalk.fits.critical_scaling([(2, 1), (2, 3)]).beta.values.round(2)
+    array([1., 2.])
     """
-    pairs = list(walks)
+    pairs = list(walks) if isinstance(walks, Iterable) and not isinstance(walks, xr.Dataset) else []
+    if not pairs or any(np.shape(pair) != (2,) for pair in pairs):
+        raise TypeError(
+            "fits.critical_scaling fits the theory, not a sweep: it takes pairs (mu, d), as in [(2, 3), (0.5, 1)]"
+        )
     mu, d = (xr.DataArray(list(values), dims="walk") for values in zip(*pairs, strict=True))
     distance = xr.DataArray(_DISTANCES, coords={"distance": _DISTANCES})
     q = theory.q_c(gamma, mu, d) + distance

@@ -1,22 +1,55 @@
 """Estimates across seeds, which are the independent units of a sweep."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
+
+from memwalk.fits._input import needs, require
 
 _RESAMPLES = 1000
 # An estimate that fails on more of the resamples than this has no error bar that can be trusted.
 _MOST_FAILURES = 0.05
 
 
-def _with_seeds(values: xr.DataArray) -> xr.DataArray:
-    return (values if "seed" in values.dims else values.expand_dims("seed")).compute()
-
-
+@needs("", walk=False)
 def pool_seeds(dataset: xr.Dataset, name: str) -> tuple[xr.DataArray, xr.DataArray]:
-    """The mean of a variable over the walkers of all the seeds that are computed, and its standard error."""
-    values, errors = _with_seeds(dataset[name]), _with_seeds(dataset[f"{name}_err"])
+    """The mean of a variable over the walkers of all the seeds that a point has.
+
+    Parameters
+    ----------
+    dataset
+        A sweep. Seeds that are not computed, or that `target_error` did not need, are left out.
+    name
+        A variable that has a standard error, such as "p0_t".
+
+    Returns
+    -------
+    mean : xarray.DataArray
+        The mean, without the dimension `seed`.
+    error : xarray.DataArray
+        Its standard error across walkers.
+
+    Examples
+    --------
+    >>> import memwalk
+    >>> sweep = memwalk.simulate(q=[0.1, 0.3], gamma=0.7, mu=2, d=1, seed=[0, 1], t_max=1000, walkers=200)
+    >>> mean, error = memwalk.fits.pool_seeds(sweep, "p0_seed")
+    >>> bool(abs(mean - sweep.p0).max() < 1e-12)
+    True
+    """
+    if not isinstance(name, str):
+        raise TypeError(
+            f'fits.pool_seeds takes the name of a variable, as in "p0_t", not a {type(name).__name__}'
+        )
+    require(dataset, "fits.pool_seeds", f"{name} {name}_err", walk=False)
+    if "seed" not in dataset[name].dims:
+        return dataset[name].compute(), dataset[f"{name}_err"].compute()
+    if "walkers" not in dataset.attrs:
+        raise ValueError("fits.pool_seeds needs the attribute walkers: dataset.assign_attrs(sweep.attrs)")
+    values, errors = dataset[name].compute(), dataset[f"{name}_err"].compute()
     walkers, seeds = dataset.attrs["walkers"], values.count("seed")
     mean = values.sum("seed") / seeds.where(seeds > 0)
     # The sum of squares over all walkers is that within each seed plus that between the seeds.
@@ -34,7 +67,9 @@ def bootstrap(values: xr.DataArray, statistic: Callable[[xr.DataArray], xr.Datas
     over √(n(n − 1)) for the n seeds that this element has. So every mean scatters by its own standard error,
     whichever seeds it or the others lack. One seed gives no error.
     """
-    values = _with_seeds(values)
+    values = (values if "seed" in values.dims else values.expand_dims("seed")).compute()
+    if values.count():  # seeds that no point uses would change the draws
+        values = values.dropna("seed", how="all")
     seeds, n = values.sizes["seed"], values.count("seed")
     draws = np.random.default_rng(0).multinomial(seeds, np.full(seeds, 1 / seeds), _RESAMPLES)
     mean = values.sum("seed") / n.where(n > 0)

@@ -4,6 +4,8 @@ A localized walker relaxes in ln t at the rate q* ∝ P0, so at q_c, where there
 Against ln t, 1/P0 therefore bends up below q_c, is straight at q_c, and levels off above it.
 """
 
+from __future__ import annotations
+
 import warnings
 
 import numpy as np
@@ -11,6 +13,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from memwalk import theory
+from memwalk.fits._input import needs, vetted
 from memwalk.fits._polynomial import fit_in_log, last_decades
 from memwalk.fits._seeds import bootstrap
 from memwalk.model.theories import predicted
@@ -55,9 +58,9 @@ def _fitted_times(dataset: xr.Dataset, decades: float, since: float) -> xr.Datas
 
 def estimate_threshold(dataset: xr.Dataset, decades: float = 3, since: float = 1e6) -> xr.Dataset:
     """`threshold`, without its warning."""
-    if "q" not in dataset.dims:
-        raise ValueError("the threshold needs a range of q, and this dataset has one value selected")
-    late = _fitted_times(dataset, decades, since)
+    if dataset.window.ndim > 1 or dataset.window.isnull().any():
+        raise ValueError("the threshold takes sweeps of one t_max; fit each before joining them")
+    late = _fitted_times(vetted(dataset), decades, since)
     middles = late.t - (late.window - 1) // 2
     fit = bootstrap(late.p0_window, lambda p0: _estimate(p0, middles))
     control, exact = _estimate(predicted(theory.p0_t, late, t=middles), middles), predicted(theory.q_c, late)
@@ -97,28 +100,42 @@ def estimate_threshold(dataset: xr.Dataset, decades: float = 3, since: float = 1
     )
 
 
+@needs("p0_window window", over="q t")
 def threshold(dataset: xr.Dataset, *, decades: float = 3, since: float = 1e6) -> xr.Dataset:
     """q_c from simulation alone: the q at which 1/P0 is straight in ln t.
 
     Parameters
     ----------
     dataset
-        A sweep with a range of q.
+        A sweep with a range of q. The error needs two or more seeds at the values of q around q_c.
     decades, since
         The fit covers the last `decades` of time. With a bounded history past t = 1e10, it starts at `since` if
         that is earlier.
 
     Returns
     -------
-    `q_c`, and `q_c_err`, which adds three parts in quadrature: `q_c_scatter` between seeds, `q_c_history_bias`, and
-    the method's own bias. That is the gap from `q_c_control`, the same estimate on the finite-time theory, to
-    `q_c_theory`; a start off the trap has no control, and its error lacks this part. Also `curvature`, with its
-    `_err` and `_control`. Where the data cannot support an estimate, `q_c` is NaN, and `flaw` and a warning say why.
+    xarray.Dataset
+        `q_c`, and `q_c_err`, which adds three parts in quadrature: `q_c_scatter` between seeds, `q_c_history_bias`,
+        and the method's own bias. That is the gap from `q_c_control`, the same estimate on the finite-time theory,
+        to `q_c_theory`; where there is no such theory, the error lacks this part. Also `curvature`, with its `_err`
+        and `_control`. Where the data cannot support an estimate, `q_c` is NaN, and `flaw` and a warning say why.
+
+    Examples
+    --------
+    A walk on a line has q_c = 0, so there is nothing to find. `config/paper_long_threshold.yaml` has a sweep that does.
+
+    >>> import warnings
+    >>> import memwalk
+    >>> sweep = memwalk.simulate(q=[0.1, 0.3], gamma=0.7, mu=2, d=1, seed=[0, 1], t_max=1000, walkers=200)
+    >>> with warnings.catch_warnings(action="ignore"):
+    ...     fit = memwalk.fits.threshold(sweep)
+    >>> fit.q_c.item(), fit.q_c_theory.item()
+    (nan, 0.0)
     """
     fit = estimate_threshold(dataset, decades, since)
     if flaws := sorted(set(fit.flaw.values.flat) - {""}):
         warnings.warn(
             f"no q_c for {int(fit.q_c.isnull().sum())} of {fit.q_c.size} curves: {'; '.join(flaws)}",
-            stacklevel=2,
+            stacklevel=3,
         )
     return fit

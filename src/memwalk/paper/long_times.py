@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from memwalk import figures, fits, theory
 from memwalk.figures import _style as style
-from memwalk.figures._curves import at_the_end, split
+from memwalk.figures._curves import split
 from memwalk.fits._seeds import bootstrap
 from memwalk.fits._threshold import estimate_threshold
 from memwalk.model.theories import predicted
@@ -92,12 +92,12 @@ def _local_exponents(dataset: xr.Dataset) -> xr.Dataset:
 
 def exponent(sweeps: Sweeps) -> Section:
     def panel(dataset: xr.Dataset, ax: Axes) -> None:
-        title, (curve,) = split(dataset, "q", most=1)
+        title, (curve,) = split(dataset, "q", late=True, most=1)
         fit = _local_exponents(curve.data)
         style.symbols(ax, 0, curve.label, fit.distance, fit.slope, fit.slope_err)
         style.line(ax, "black", style.STATIONARY, fit.distance, fit.theory)
         ax.set_xlim(left=0)
-        style.finish(ax, "$q-q_c$", r"$d\,\ln P_0\,/\,d\,\ln(q-q_c)$", at_the_end(title, dataset))
+        style.finish(ax, "$q-q_c$", r"$d\,\ln P_0\,/\,d\,\ln(q-q_c)$", title)
 
     caption = (
         "The local exponent, over a doubling of q − q_c, with the theory's q_c. P₀ is the mean over the last 30% of "

@@ -1,0 +1,119 @@
+"""What the mean hides: single walkers, and the spread between them."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from memwalk import theory
+from memwalk.figures import _style as style
+from memwalk.figures._curves import split
+from memwalk.figures._sites import mark_sites, sites_of
+from memwalk.fits import pool_seeds
+from memwalk.fits._input import needs
+
+_NEVER: style.Key = ("o", "never on the trap")
+_MOST_PATHS = 100
+
+
+@needs("p0_distribution p0_distribution_err share_lo", over="share")
+def p0_distribution(dataset: xr.Dataset, ax: Axes | None = None, *, cumulative: bool = False) -> Axes:
+    """Do all walkers learn? The histogram of each one's own share of t_max/2 < t ≤ t_max on the trap.
+
+    The bins are of one width. Walkers that are never on the trap in that time are in none, and are drawn at 0.
+
+    Parameters
+    ----------
+    dataset
+        A few points of a sweep.
+    ax
+        Where to draw. By default, a new figure one column wide.
+    cumulative
+        Draw the share of walkers with at most a given share, on a logarithmic axis that resolves the small ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import memwalk
+    >>> sweep = memwalk.simulate(q=[0.1, 0.3], gamma=0.7, mu=2, d=1, seed=0, t_max=1000, walkers=50)
+    >>> ax = memwalk.figures.p0_distribution(sweep)
+    """
+    title, curves = split(dataset, late=True)
+    ends = dataset.share.values
+    width = (ends - dataset.share_lo.values).max()
+    whole = np.abs(ends / width - np.round(ends / width)) < 1e-9  # leaves out the fine bins near 0
+    with style.drawing_on(ax) as ax:
+        for index, curve in enumerate(curves):
+            below, shade = pool_seeds(curve.data, "p0_distribution")[0].values.cumsum(), style.colour(index)
+            label = curve.label + " (not recorded)" * bool(np.isnan(below[0]))
+            if cumulative:
+                ax.plot(ends, below, ".-", markersize=3, color=shade, linewidth=0.9, label=label)
+            else:
+                ax.stairs(np.diff(below[whole]), ends[whole], color=shade, linewidth=0.9, label=label)
+                if below[0] > 0:
+                    style.mark(ax, shade, _NEVER, 0, below[0])
+            style.mark(ax, shade, ("^", r"$P_0$, theory, $t=\infty$"), float(curve.theory(theory.p0)), 0)
+        if cumulative:
+            ax.set_xscale("symlog", linthresh=ends[1], linscale=0.5)
+        else:
+            ax.set_xlim(-0.04, 1.04)
+        ylabel = "share of walkers" + (" with at most that" if cumulative else f" per {width:.2g}")
+        style.finish(ax, "a walker's late share of time on the trap", ylabel, title)
+    return ax
+
+
+@needs("position axis", over="t")
+def paths(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Single walkers, with the traps and the start: position against time on a line, and otherwise the plane.
+
+    Parameters
+    ----------
+    dataset
+        The result of `memwalk.paths`. The plane is that of its first two axes; `dataset.sel(axis=0)` draws
+        one coordinate against time.
+    ax
+        Where to draw. By default, a new figure one column wide.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import memwalk
+    >>> walkers = memwalk.paths(q=0.1, gamma=0.7, mu=2, d=1, seed=0, t_max=300, walkers=3, x0=4)
+    >>> ax = memwalk.figures.paths(walkers)
+    """
+    dataset = dataset if "axis" in dataset.dims else dataset.expand_dims("axis")
+    title, curves = split(dataset, each="walker", most=_MOST_PATHS)
+    axes, t = dataset.axis.values[:2].tolist(), dataset.t.values
+    names = [f"$X_t$, axis {axis}" if (dataset.d > 1).any() else "$X_t$" for axis in axes]
+    with style.drawing_on(ax) as ax:
+        for index, curve in enumerate(curves):
+            position = curve.data.position.transpose("axis", "t").values[:2]
+            label = curve.label if 1 < len(curves) <= len(style.COLOURS) else None
+            line = (t, *position)[-2:]
+            ax.plot(*line, color=style.colour(index), linewidth=0.5, alpha=0.85, label=label)
+        for point in {str(c.data.x0_site.values): c.data for c in curves}.values():
+            if len(axes) == 2:
+                mark_sites(ax, point, "black", *axes)
+                continue
+            for site in sites_of(point, "trap_site"):
+                style.line(ax, "black", (":", "trap"), t[[0, -1]], [site[axes[0]]] * 2)
+            for site in sites_of(point, "x0_site"):
+                style.mark(ax, "black", ("s", "start"), 0, site[axes[0]])
+        if abs(dataset.position).max() > 1000 and (dataset.mu < 2).any():  # one flight would flatten the rest
+            ax.set(yscale="symlog", xscale="symlog" if len(axes) == 2 else "linear")
+        elif len(axes) == 2:
+            ax.set_aspect("equal", "datalim")
+        if len(axes) == 1 and np.median(t) < t[-1] / 8:
+            ax.set_xscale("symlog")
+        xlabel, ylabel = ("$t$", *names)[-2:]
+        style.finish(ax, xlabel, ylabel, title)
+    return ax
