@@ -49,15 +49,17 @@ def pool_seeds(dataset: xr.Dataset, name: str) -> tuple[xr.DataArray, xr.DataArr
         return dataset[name].compute(), dataset[f"{name}_err"].compute()
     if "walkers" not in dataset.attrs:
         raise ValueError("fits.pool_seeds needs the attribute walkers: dataset.assign_attrs(sweep.attrs)")
-    values, errors = dataset[name].compute(), dataset[f"{name}_err"].compute()
+    # Bare variables, since aligning the coordinates at every step would cost more than the sums.
+    values, errors = (dataset.variables[key].compute() for key in (name, f"{name}_err"))
     walkers, seeds = dataset.attrs["walkers"], values.count("seed")
     mean = values.sum("seed") / seeds.where(seeds > 0)
     # The sum of squares over all walkers is that within each seed plus that between the seeds.
-    unit = abs(mean).clip(min=1)  # visits reach 1e300, and have no square
+    unit = abs(mean).clip(1)  # visits reach 1e300, and have no square
     within, between = ((errors / unit) ** 2).sum("seed"), (((values - mean) / unit) ** 2).sum("seed")
     squares = walkers * ((walkers - 1) * within + between)
     total = (walkers * seeds).where(walkers * seeds > 1).astype(float)
-    return mean, unit * (squares / (total * (total - 1))) ** 0.5
+    coords = {key: x.variable for key, x in dataset[name].coords.items() if "seed" not in x.dims}
+    return xr.DataArray(mean, coords), xr.DataArray(unit * (squares / (total * (total - 1))) ** 0.5, coords)
 
 
 def bootstrap(values: xr.DataArray, statistic: Callable[[xr.DataArray], xr.Dataset]) -> xr.Dataset:

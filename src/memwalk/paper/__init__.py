@@ -6,13 +6,25 @@ from pathlib import Path
 
 import xarray as xr
 
+from memwalk.model.parameters import AXES, SHARED
 from memwalk.paper import claims, five_figures, long_times
 from memwalk.paper.sweeps import Sweeps
 from memwalk.parallel import mapping
 from memwalk.report import captions
-from memwalk.report.page import Section, write_page
+from memwalk.report.page import Section, Table, write_page
 
 __all__ = ["write_paper"]
+
+_PARAMETERS = (*(AXES[name] for name in ("q", "gamma", "mu", "d", "tau")), SHARED["history"])
+_TERMS = {parameter.symbol: parameter.meaning for parameter in _PARAMETERS} | captions.TERMS
+_TERMS |= {
+    "ξ": "the length over which the profile Pₙ decays",
+    "β, ν": "exponents: near q_c, P₀ grows as (q − q_c)^β, and the width of the profile as (q − q_c)^−ν",
+    "q*": "the rate of resets onto the trap",
+}
+_SYMBOLS = Section(
+    "Symbols", [captions.MODEL], tables=[Table("", ["term", "meaning"], [*map(list, _TERMS.items())])]
+)
 
 
 def _made(sweeps: Sweeps, section: Callable[[Sweeps], Section]) -> Section:
@@ -31,4 +43,4 @@ def write_paper(datasets: dict[str, xr.Dataset], folder: Path, cores: int = 1) -
         f"Sections 6 to 10 test what it states without a figure, and 11 to 14 go to far later times. "
         f"{captions.ERROR_BARS}"
     )
-    write_page(folder, "The localization transition", lead, [*sections, sweeps.overview()])
+    write_page(folder, "The localization transition", lead, [*sections, sweeps.overview(), _SYMBOLS])

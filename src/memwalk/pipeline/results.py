@@ -33,9 +33,8 @@ class Results:
 
     def product(self, name: str) -> Product:
         if name == "report":
-            figures = names.sweep_figures(
-                self.sweep.axes, any(self.sweep.starts), self.sweep.record.map_times
-            )
+            sweep = self.sweep
+            figures = names.sweep_figures(sweep.axes, any(sweep.starts), sweep.record.map_times, sweep.traps)
             return _report(self.folder, figures, names.SWEEP_FIGURES)
         return Product(self.folder, name, [DATASET] if name == "dataset" else ["summary.csv", PROVENANCE])
 

@@ -1,121 +1,130 @@
-"""The figures that suit a sweep's grid. Their number and size are bounded, whatever the grid."""
+"""The figure files of a sweep."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from memwalk import figures
-from memwalk.model.labels import place_of, symbols_of
-from memwalk.model.parameters import DEFAULTS, SYMBOLS
+from memwalk.model.labels import symbols_of
 from memwalk.model.theories import from_trap
 from memwalk.parallel import mapping
-from memwalk.report import captions
-from memwalk.report.names import sweep_figures
+from memwalk.report import captions, names
 from memwalk.report.plates import Panel, Plate, draw_plate
+from memwalk.report.selection import (
+    MOST_CURVES,
+    MOST_PANELS,
+    MOST_QS,
+    around_threshold,
+    left_out,
+    planes,
+    sample,
+    spread,
+    through,
+)
 
-_MOST_PANELS, _MOST_GAMMAS, _MOST_QS, _MOST_TRAJECTORIES = 4, 5, 64, 4
 _MAP_SIDE = 200
+Design = tuple[str, list[Panel]]  # a caption, and the panels
 
 
-def _spread(indices: NDArray[np.intp], most: int) -> NDArray[np.intp]:
-    """At most `most` of the indices, evenly spaced and with both ends."""
-    return indices[np.linspace(0, len(indices) - 1, min(len(indices), most)).round().astype(int)]
+def _panels(data: xr.Dataset, *functions: Callable[..., object]) -> list[Panel]:
+    return [partial(function, data) for function in functions]
 
 
-def _having_data(present: NDArray[np.bool_]) -> NDArray[np.intp]:
-    """Where there are results, or everywhere if there are none."""
-    return np.flatnonzero(present if present.any() else ~present)
+class _Designs:
+    """A method for each name in `names.SWEEP_FIGURES`."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self.dataset, self.place = dataset, sample(dataset)
+        self.axes = {axis: np.ravel(dataset[axis]).tolist() for axis in symbols_of(dataset)}
+        self.forgets = names.forgetting_axis(self.axes)
+
+    def _cut(self, **most: int) -> xr.Dataset:
+        return through(self.dataset, self.place, **most)
+
+    def _afar(self, **most: int) -> xr.Dataset:
+        return through(self.dataset, sample(self.dataset, away=True), **most)
+
+    def _few(self, caption: str, function: Callable[..., object], *variables: str) -> Design:
+        needed = self.dataset[["p0", "q_c", *variables, *(f"{name}_err" for name in variables)]]
+        few = around_threshold(through(needed, self.place, q=needed.q.size))
+        caption += " These are a sample of the points." * (few.p0.size < needed.p0.size)
+        return caption, _panels(few, function)
+
+    def traps(self) -> Design:
+        line = self._cut(q=MOST_QS)
+        largest = np.argsort(-line.p_trap.fillna(0).sum("q").values[1:], kind="stable")[: MOST_CURVES - 1]
+        kept = {"trap": [0, *np.sort(largest) + 1]}
+        note = " Only the origin and the most used traps are drawn." * (line.trap.size > MOST_CURVES)
+        in_time = _panels(self._cut().isel(kept), figures.trap_shares, figures.traps_found)
+        return captions.TRAPS + note, [*in_time, partial(figures.trap_shares, line.isel(kept), against="q")]
+
+    def forgetting(self) -> Design:
+        axis = str(self.forgets)
+        line = partial(figures.p0_vs_parameter, self._cut(**{axis: MOST_QS}, q=MOST_CURVES), name=axis)
+        few = self._cut(**{axis: MOST_CURVES + 1})
+        return captions.FORGETTING, [
+            line,
+            *_panels(few, figures.forgetting, figures.relaxation, figures.p0_distribution),
+        ]
+
+    def p0_vs_parameter(self) -> Design:
+        own = names.own_parameters(self.axes)[:MOST_PANELS]
+        lines = [self._cut(**{name: MOST_QS}, q=MOST_CURVES) for name in own]
+        return captions.OWN, [
+            partial(figures.p0_vs_parameter, line, name=name) for line, name in zip(lines, own, strict=True)
+        ]
+
+    def p0_vs_distance(self) -> Design:
+        lines = self._cut(x0=MOST_QS, q=MOST_CURVES)
+        return captions.DISTANCE + left_out([lines], self.dataset), [
+            partial(figures.p0_vs_distance, lines, first_passage=passage) for passage in (False, True)
+        ]
+
+    def p0_vs_q(self) -> Design:
+        drawn = [plane.drop_vars("p0_theory") for plane in planes(self.dataset)]  # or each would check it
+        return captions.P0_VS_Q + left_out(drawn, self.dataset), [partial(figures.p0_vs_q, x) for x in drawn]
+
+    def p0_map(self) -> Design:
+        plane = self.dataset.isel({dim: i for dim, i in self.place.items() if dim not in ("q", "gamma")})
+        plane = plane.isel({dim: spread(np.arange(plane[dim].size), _MAP_SIDE) for dim in ("q", "gamma")})
+        return captions.P0_MAP + left_out([plane], self.dataset), _panels(plane, figures.p0_map)
+
+    def relaxation(self) -> Design:
+        return self._few(captions.RELAXATION, figures.relaxation, "p0_t", "p0_window")
+
+    def profile(self) -> Design:
+        return self._few(captions.PROFILE, figures.profile, "occupation")
+
+    def msd(self) -> Design:
+        free = self.dataset.sel(mu=[2], gamma=[0])
+        curves = through(free, sample(free), **{self.forgets or "q": MOST_CURVES + 1})
+        return captions.MSD, _panels(curves, figures.msd)
+
+    def learning(self) -> Design:
+        few = self._afar(**{"x0" if len(self.axes.get("x0", ())) > 1 else "q": MOST_PANELS})
+        caption = f"(a) {captions.FIRST_PASSAGE} (b) {captions.DISTRIBUTION}"
+        return caption, _panels(few, figures.first_passage, figures.p0_distribution)
+
+    def visits(self) -> Design:
+        return captions.VISITS, _panels(self._afar(), figures.visits)
+
+    def occupation_maps(self) -> Design:
+        times = self.dataset.map_t.values
+        caption = captions.MAPS + f" Drawn: the first and last of {times.size} maps." * (times.size > 2)
+        return caption, [partial(figures.occupation_map, self._afar(), t=t) for t in spread(times, 2)]
 
 
-def _thinned(dataset: xr.Dataset, **most: int) -> xr.Dataset:
-    """Keep at most so many values of each axis, from those that have results."""
-    for axis, limit in most.items():
-        present = dataset.p0.notnull().any([dim for dim in dataset.p0.dims if dim != axis])
-        dataset = dataset.isel({axis: _spread(_having_data(present.values), limit)})
-    return dataset
-
-
-def _planes(dataset: xr.Dataset) -> tuple[list[xr.Dataset], int]:
-    """The (q, γ) planes to draw, and how many the sweep has."""
-    present = dataset.p0.notnull().any(["q", "gamma"])
-    chosen = _spread(_having_data(present.values.ravel()), _MOST_PANELS)
-    places = (dict(zip(present.dims, np.unravel_index(i, present.shape), strict=True)) for i in chosen)
-    return [dataset.isel(place) for place in places], present.size
-
-
-def _left_out(planes: list[xr.Dataset], total: int, dataset: xr.Dataset) -> str:
-    *first, last = (symbol for axis, symbol in SYMBOLS.items() if axis not in ("q", "gamma"))
-    parts = [f"{len(planes)} of {total:,} combinations of {', '.join(first)} and {last}"] * (
-        len(planes) < total
-    )
-    for axis in ("gamma", "q"):
-        if (fewest := min(plane.sizes[axis] for plane in planes)) < dataset.sizes[axis]:
-            parts.append(f"{fewest} of {dataset.sizes[axis]:,} values of {SYMBOLS[axis]}")
-    return f" Drawn: {', '.join(parts)}; sweep.zarr has the rest." if parts else ""
-
-
-def _middle(dataset: xr.Dataset, axis: str) -> xr.Dataset:
-    return dataset.isel({axis: dataset.sizes[axis] // 2})
-
-
-def _draw(folder: Path, plate: tuple[str, str, tuple[Panel, ...]]) -> Plate:
-    return draw_plate(folder, *plate)
+def _draw(folder: Path, plate: tuple[str, Design]) -> Plate:
+    return draw_plate(folder, plate[0], *plate[1])
 
 
 def draw_gallery(dataset: xr.Dataset, folder: Path, cores: int) -> list[Plate]:
-    axes = {axis: np.ravel(dataset[axis]).tolist() for axis in symbols_of(dataset)}
-    wanted = sweep_figures(axes, not from_trap(dataset).all(), "occupation_map" in dataset)
-    planes, total = _planes(dataset)
-    curves = [_thinned(plane, gamma=_MOST_GAMMAS, q=_MOST_QS) for plane in planes]
-    plates: list[tuple[str, str, tuple[Panel, ...]]] = []
-
-    def add(name: str, caption: str, *panels: Panel) -> None:
-        plates.append((name, caption, panels))
-
-    caption = captions.P0_VS_Q + _left_out(curves, total, dataset)
-    add("p0_vs_q", caption, *(partial(figures.p0_vs_q, plane) for plane in curves))
-
-    # The other figures show one plane: one of the paper's main model if possible, and the most complete of those.
-    ranks = [
-        (
-            all(plane[name] == DEFAULTS[name] for name in DEFAULTS if name in plane.coords),
-            plane.p0.count().item(),
-        )
-        for plane in planes
-    ]
-    best = ranks.index(max(ranks))
-    if "p0_map" in wanted:
-        plane = planes[best].isel(
-            {axis: _spread(np.arange(len(axes[axis])), _MAP_SIDE) for axis in ("q", "gamma")}
-        )
-        add("p0_map", captions.P0_MAP + _left_out([plane], total, dataset), partial(figures.p0_map, plane))
-
-    few = _thinned(_middle(curves[best], "gamma"), q=_MOST_TRAJECTORIES)
-    sample = " These are a sample of the points." if few.p0.size < dataset.p0.size else ""
-    add(
-        "relaxation",
-        captions.RELAXATION + sample,
-        partial(figures.relaxation, few[["p0_t", "p0_t_err", "p0_window", "p0_window_err"]].load()),
-    )
-    add(
-        "profile",
-        captions.PROFILE + sample,
-        partial(figures.profile, few[["occupation", "occupation_err"]].load()),
-    )
-
-    if "msd" in wanted:
-        free = _planes(dataset.sel(mu=[2], gamma=[0]))[0][0].isel(gamma=0)
-        add("msd", captions.MSD, partial(figures.msd, _thinned(free, q=_MOST_TRAJECTORIES)))
-    if "visits" in wanted:
-        add("visits", captions.VISITS + sample, partial(figures.visits, _middle(few, "q")))
-    if "occupation_maps" in wanted:
-        point = _middle(few, "q")
-        where = place_of(point)
-        times = _spread(dataset.map_t.values, 2)
-        caption = f"{captions.MAPS} Drawn: {where}, at {len(times)} of {dataset.map_t.size} map times."
-        add("occupation_maps", caption, *(partial(figures.occupation_map, point, t=t) for t in times))
-    with mapping(min(cores, len(plates))) as each:
-        return list(each(partial(_draw, folder), plates))
+    """The main figure comes first."""
+    designs = _Designs(dataset)
+    away = not from_trap(dataset).all()
+    wanted = names.sweep_figures(designs.axes, away, "occupation_map" in dataset, "p_trap" in dataset)
+    with mapping(min(cores, len(wanted))) as each:
+        return list(each(partial(_draw, folder), [(name, getattr(designs, name)()) for name in wanted]))

@@ -1,12 +1,18 @@
-"""A self-contained HTML page. All text is escaped, and the figures are inside the file."""
+"""A self-contained HTML page. All text is escaped, and the figures and scripts are inside the file."""
 
+import base64
+import hashlib
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from importlib.resources import files
+from importlib.util import find_spec
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import jinja2
 
+from memwalk.errors import MemwalkError
+from memwalk.figures._style import COLOURS, PANEL
 from memwalk.report.plates import Plate
 
 
@@ -15,6 +21,19 @@ class Table:
     caption: str
     header: list[str]
     rows: list[list[str]]
+    folded: str = ""  # the words that unfold it
+
+
+class Chart(NamedTuple):
+    title: str
+    x: str
+    y: str
+    series: list[dict[str, Any]]
+
+
+class Picker(NamedTuple):
+    menus: list[tuple[str, list[str], int]]  # a symbol, its values, and the one that is chosen at first
+    data: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -24,9 +43,13 @@ class Section:
     plates: list[Plate] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
     listing: str = ""
+    charts: list[Chart] = field(default_factory=list)
+    picker: Picker | None = None
 
 
-def number(value: float, digits: int = 4) -> str:
+def number(value: float | str, digits: int = 4) -> str:
+    if isinstance(value, str):  # the label of a site
+        return value.replace("-", "−")
     if math.isnan(value):
         return "–"
     return f"{value:.{digits}g}".replace("inf", "∞").replace("-", "−")
@@ -44,9 +67,47 @@ def measured(value: float, error: float) -> str:
     return f"{fixed(value, places)} ± {fixed(error, places)}"
 
 
-def write_page(folder: Path, title: str, lead: str, sections: list[Section]) -> None:
-    source = files("memwalk.report").joinpath("page.html").read_text(encoding="utf-8")
-    template = jinja2.Template(source, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    page = template.render(title=title, lead=lead, sections=sections)
+def _plotly() -> str:
+    """Its JavaScript, read without importing the package."""
+    spec = find_spec("plotly")
+    if not spec or not spec.origin:
+        raise MemwalkError(
+            "the report needs the package plotly. Install it, and run the same command to go on."
+        )
+    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+
+
+def _hashes(*texts: str) -> str:
+    digests = (base64.b64encode(hashlib.sha256(text.encode()).digest()).decode() for text in texts)
+    return " ".join(f"'sha256-{digest}'" for digest in digests) or "'none'"
+
+
+def write_page(
+    folder: Path,
+    title: str,
+    lead: str,
+    sections: list[Section],
+    *,
+    main: Plate | None = None,
+    warnings: Sequence[str] = (),
+) -> None:
+    loader = jinja2.PackageLoader("memwalk.report", ".")
+    templates = jinja2.Environment(
+        loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    style, scripts = templates.get_template("style.html").render(), []
+    if any(section.charts or section.picker for section in sections):
+        scripts = [_plotly(), templates.get_template("charts.html").render(colours=COLOURS)]
+    # Only these very scripts and styles apply, and nothing is fetched. Plotly adds its rules to an empty style
+    # element. The browser refuses its style sheet for maps, which the page has none of.
+    policy = (
+        f"default-src 'none'; img-src data:; script-src {_hashes(*scripts)}; style-src {_hashes(style, '')}; "
+        "base-uri 'none'; form-action 'none'"
+    )
+    parts = {"title": title, "lead": lead, "warnings": warnings, "main": main, "sections": sections}
+    width, height = (round(100 * inches) for inches in PANEL)
+    page = templates.get_template("page.html").render(
+        parts, style=style, scripts=scripts, policy=policy, width=width, height=height
+    )
     # A file name that is not UTF-8 arrives with lone surrogates.
     (folder / "report.html").write_text(page, encoding="utf-8", errors="backslashreplace")

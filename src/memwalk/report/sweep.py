@@ -4,49 +4,119 @@ import json
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from memwalk.compare.advice import advice
 from memwalk.model.labels import symbols_of
-from memwalk.report import captions
+from memwalk.model.parameters import SHARED
+from memwalk.model.theories import traps_of
+from memwalk.report import captions, charts
 from memwalk.report.gallery import draw_gallery
 from memwalk.report.page import Section, Table, number, write_page
-from memwalk.report.verdicts import point_table, verdict_counts
+from memwalk.report.selection import planes
+from memwalk.report.verdicts import point_table, threshold_table, verdict_counts
 from memwalk.units import count, format_whole
 
 _MOST_LISTED = 8
+_OUTCOMES = {  # of one point, and of several
+    "agrees": ("agrees with the t = ∞ theory", "agree with the t = ∞ theory"),
+    "relaxing": ("may still be relaxing",) * 2,
+    "disagrees": ("disagrees with theory", "disagree with theory"),
+    "no_theory": ("has no theory to compare with", "have no theory to compare with"),
+    "missing": ("is not computed yet", "are not computed yet"),
+}
 
 
 def _lead(dataset: xr.Dataset) -> str:
-    cells = dataset.p0_seed.size
-    walkers, t_max = count(dataset.attrs["walkers"], "walker"), dataset.attrs["t_max"]
-    steps = count(t_max, "step") if t_max < 1e12 else f"{format_whole(t_max)} steps"
-    lead = f"{count(cells, 'cell')} of {walkers} and {steps}."
-    if "computed" in dataset and (missing := cells - int(dataset.computed.sum())):
-        lead += f" Unfinished: {count(missing, 'cell')} missing."
-    return f"{lead} {dataset.attrs.get('history_note', '')}".strip()
+    """The result, in one sentence."""
+    counts = {word: int((dataset.verdict == word).sum()) for word in _OUTCOMES}
+    *first, last = (f"{n:,} {_OUTCOMES[word][n > 1]}" for word, n in counts.items() if n)
+    outcome = f"of {count(dataset.p0.size, 'point')}, {', '.join(first)}{' and ' * bool(first)}{last}."
+    if not dataset.p0.count():
+        return outcome.capitalize()
+    low, high = (f"{100 * float(x):.3g}%" for x in (dataset.p0.min().round(5), dataset.p0.max()))
+    share, trap = low if low == high else f"{low} to {high}", " at the origin" * ("p_trap" in dataset)
+    t_max = (
+        format_whole(dataset.attrs["t_max"])
+        if dataset.attrs["t_max"] >= 1e12
+        else f"{dataset.attrs['t_max']:,}"
+    )
+    return f"By t = {t_max} the walkers spend {share} of their time on the trap{trap}; {outcome}"
 
 
-def _grid(dataset: xr.Dataset) -> Table:
-    rows = []
-    for axis, symbol in (symbols_of(dataset) | {"seed": "seed"}).items():
-        values = dataset[axis].values.ravel().tolist()
-        listed = values if len(values) <= _MOST_LISTED else [*values[:3], "…", values[-1]]
-        rows.append([symbol, f"{len(values):,}", ", ".join(map(str, listed))])
-    return Table("The grid that was run, with any --set applied.", ["axis", "size", "values"], rows)
+def _warnings(dataset: xr.Dataset, provenance: dict[str, Any]) -> list[str]:
+    lines = advice(dataset)
+    if missing := provenance.get("missing"):
+        lines.insert(0, f"Unfinished: {count(missing, 'cell')} missing.")
+    if profiles := int((dataset.profile_verdict == "disagrees").sum()):
+        lines.append(f"The profile disagrees with theory at {count(profiles, 'point')}.")
+    if lacking := provenance.get("lacking"):
+        lines.append(
+            f"The spread across walkers is missing for {count(lacking, 'cell')} of an earlier release. "
+            "With record.fill_in in the config, the next run computes them again."
+        )
+    return lines
 
 
-def _comparison(dataset: xr.Dataset) -> Section:
+def _comparison(dataset: xr.Dataset, drawn: list[xr.Dataset]) -> Section:
     tolerance = json.loads(dataset.attrs["config"])["tolerance"]
     sigmas, absolute = number(tolerance["sigmas"]), number(tolerance["absolute"])
-    return Section(
-        "Verdicts",
-        [
-            f"The tolerance on P₀ is {sigmas} standard errors + {absolute}.",
-            *(f"Warning: {line}" for line in advice(dataset)),
-        ],
-        tables=[verdict_counts(dataset), point_table(dataset)],
+    paragraphs = [
+        f"A point agrees if P₀ is within {sigmas} standard errors + {absolute} of the t = ∞ theory. P₀ settles very "
+        "slowly, so a correct run often lies further off than that."
+    ]
+    if not dataset.p0_theory.count():
+        paragraphs = ["No theory describes this sweep, so none is drawn."]
+    elif dataset.p0_finite.count():
+        paragraphs.append("The finite-time theory is an approximation, and is known to run high.")
+    if "p_trap" in dataset or any((dataset.coords.get("forget_power", xr.DataArray(0)) > 0).values.flat):
+        paragraphs.append(
+            "With forgetting or several traps there is no finite-time theory, so nothing can rule out that a point "
+            "is still relaxing: a miss is never called “disagrees”."
+        )
+    tables = [verdict_counts(dataset), point_table(dataset)]
+    return Section("Differences from theory", paragraphs, tables=tables, charts=charts.differences(drawn))
+
+
+def _threshold(drawn: list[xr.Dataset]) -> list[Section]:
+    closer, tables = charts.thresholds(drawn), threshold_table(drawn)
+    words = (
+        "In theory, P₀ falls to 0 for q below q_c and stays above 0 beyond it. A finite time rounds that corner."
+        if closer
+        else "The range of q crosses none of these thresholds."
     )
+    return [Section("The threshold", [words], tables=tables, charts=closer)] if tables else []
+
+
+def _any_point(dataset: xr.Dataset) -> Section:
+    picker, left_out = charts.picker(dataset)
+    return Section("Pick a point", [f"Each chart pools the seeds of the point.{left_out}"], picker=picker)
+
+
+def _parameters(dataset: xr.Dataset) -> Section:
+    def row(symbol: str, meaning: str, values: list[Any]) -> list[str]:
+        texts = [number(value, 12) if not isinstance(value, int) else str(value) for value in values]
+        listed = (
+            texts if len(texts) <= _MOST_LISTED else [*texts[:3], "…", f"{texts[-1]} ({len(texts):,} values)"]
+        )
+        return [symbol, meaning, ", ".join(listed)]
+
+    attrs = dataset.attrs
+    symbols = symbols_of(dataset.drop_vars("x0", errors="ignore")) | {"x0_site": "x₀", "seed": "seed"}
+    rows = [
+        row(s, dataset[n].attrs.get("long_name", ""), np.ravel(dataset[n]).tolist())
+        for n, s in symbols.items()
+    ]
+    rows += [[p.symbol, p.meaning, format_whole(attrs[name])] for name, p in SHARED.items() if name in attrs]
+    if traps := [f"γ = {trap['gamma']} at {trap['at']}" for trap in traps_of(dataset)]:
+        rows.append(row("traps", "traps besides the one at the origin", traps))
+    model = f"The walk follows the rule in {attrs['model']}." if "model" in attrs else captions.MODEL
+    tables = [
+        Table("The sweep that was run, with any --set applied.", ["symbol", "meaning", "values"], rows),
+        Table("Other terms.", ["term", "meaning"], [*map(list, captions.TERMS.items())]),
+    ]
+    return Section("Parameters and symbols", [f"{model} {attrs.get('history_note', '')}"], tables=tables)
 
 
 def _provenance(dataset: xr.Dataset, provenance: dict[str, Any]) -> str:
@@ -66,12 +136,20 @@ def write_report(
     provenance: dict[str, Any],
     cores: int = 1,
 ) -> None:
-    """Write `folder/report.html`, and its figures as PNG and PDF in `folder/figures/`."""
-    dataset = dataset.assign(p0=dataset.p0.compute())  # every choice of a slice looks at it
+    """Write `folder/report.html`, and its figures as PNG and PDF in `folder/figures/`. The dataset has verdicts."""
+    # What has no seeds is small, and is looked at again and again.
+    small = [key for key, values in dataset.variables.items() if "seed" not in values.dims]
+    dataset = dataset.copy()
+    for key in small:
+        dataset.variables[key].load()
+    (main, *plates), drawn = draw_gallery(dataset, folder, cores), planes(dataset)
     sections = [
-        *([_comparison(dataset)] if "verdict" in dataset else []),
-        Section("Figures", [captions.ERROR_BARS], draw_gallery(dataset, folder, cores)),
-        Section("Config", tables=[_grid(dataset)], listing=config_text),
+        _comparison(dataset, drawn),
+        *_threshold(drawn),
+        _any_point(dataset),
+        Section("More figures", [captions.ERROR_BARS], plates),
+        _parameters(dataset),
+        Section("Config", listing=config_text),
         Section("Provenance", listing=_provenance(dataset, provenance)),
     ]
-    write_page(folder, name, _lead(dataset), sections)
+    write_page(folder, name, _lead(dataset), sections, main=main, warnings=_warnings(dataset, provenance))

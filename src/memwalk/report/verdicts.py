@@ -3,27 +3,31 @@
 import numpy as np
 import xarray as xr
 
-from memwalk.model.parameters import SYMBOLS
-from memwalk.report.page import Table, measured, number
+from memwalk.model.labels import symbols_of
+from memwalk.report.page import Table, fixed, measured, number
 from memwalk.units import count
 
 MOST_ROWS = 200
 # In the order of the table of points.
 MEANINGS = {
-    "disagrees": "outside the tolerance, and not explained by finite time",
-    "relaxing": "outside the tolerance, and explained by finite time",
-    "no_theory": "nothing to compare with",
+    "disagrees": "outside the tolerance, by more than finite time or chance can account for",
+    "relaxing": "outside the tolerance, but slow relaxation is not ruled out; that does not show it to be the cause",
+    "no_theory": "no theory applies",
     "missing": "not computed yet",
     "agrees": "within the tolerance of the t = ∞ theory",
 }
 _VERDICTS = {"verdict": "P₀", "profile_verdict": "profile"}
-_NUMBERS = {
-    "p0_theory": ("theory, t = ∞", 4),
-    "p0_finite": ("theory, finite t", 4),
-    "p0_bias": ("bias of the history", 2),
-    "history_needed": ("history needed", 10),
-    "t_needed": ("t needed", 1),
-    "profile_distance": ("profile gap", 2),
+_NUMBERS = {  # a title, the digits, and what the title needs by way of explanation
+    "p0_theory": ("theory, t = ∞", 4, ""),
+    "p0_finite": ("theory, finite t", 4, ""),
+    "p0_bias": ("bias of the history", 2, "an estimate of what keeping only N positions adds to P₀"),
+    "history_needed": ("history needed", 10, "the least N that would do"),
+    "t_needed": ("t needed", 1, "a rough t_max from which the point would agree"),
+    "profile_distance": (
+        "profile gap",
+        2,
+        "the most by which the probability of an interval misses the theory",
+    ),
 }
 
 
@@ -34,11 +38,13 @@ def tally(verdict: xr.DataArray) -> list[str]:
 
 
 def verdict_counts(dataset: xr.Dataset) -> Table:
+    """Only the verdicts that occur."""
     columns = [tally(dataset[name]) for name in _VERDICTS]
+    rows = zip(MEANINGS, *columns, MEANINGS.values(), strict=True)
     return Table(
-        "Points by verdict. A point is a cell with its seeds pooled.",
+        "Points by their verdict on P₀, and on the profile.",
         ["verdict", *_VERDICTS.values(), "meaning"],
-        [list(row) for row in zip(MEANINGS, *columns, MEANINGS.values(), strict=True)],
+        [list(row) for row in rows if row[1:3] != ("0", "0")],
     )
 
 
@@ -55,16 +61,38 @@ def _worst_first(dataset: xr.Dataset) -> xr.Dataset:
 
 def point_table(dataset: xr.Dataset) -> Table:
     points = _worst_first(dataset)
-    columns = {SYMBOLS[str(dim)]: [number(x, 12) for x in points[dim].values] for dim in dataset.p0.dims}
+    columns = {
+        symbol: [number(x, 12) for x in points[axis].values]
+        for axis, symbol in symbols_of(dataset).items()
+        if axis in dataset.dims
+    }
     columns |= {f"verdict: {title}": list(map(str, points[name].values)) for name, title in _VERDICTS.items()}
     columns["P₀"] = list(map(measured, points.p0.values, points.p0_err.values))
-    for name, (title, digits) in _NUMBERS.items():
-        if name in points:
-            columns[title] = [number(x, digits) for x in points[name].values]
     caption = "Points that do not agree come first, by their distance from the t = ∞ theory."
-    for name in ("t_needed", "profile_distance"):
-        if meaning := dataset[name].attrs.get("long_name"):
-            caption += f" “{_NUMBERS[name][0]}”: {meaning}."
+    for name, (title, digits, meaning) in _NUMBERS.items():
+        if name in points and points[name].count():
+            columns[title] = [number(x, digits) for x in points[name].values]
+            caption += meaning and f" “{title}” is {meaning}."
     if left_out := dataset.p0.size - points.sizes["row"]:
         caption += f" Left out here, and listed in summary.csv: {count(left_out, 'point')}."
-    return Table(caption, list(columns), [list(row) for row in zip(*columns.values(), strict=True)])
+    rows = [list(row) for row in zip(*columns.values(), strict=True)]
+    return Table(caption, list(columns), rows, folded="The points, one by one")
+
+
+def threshold_table(planes: list[xr.Dataset]) -> list[Table]:
+    """q_c for the curves of P0 against q, if any has one."""
+    axes = {
+        axis: symbol for axis, symbol in symbols_of(planes[0]).items() if axis not in ("q", "gamma", "x0")
+    }
+    gammas = np.unique(np.concatenate([plane.gamma for plane in planes]))
+    rows = {
+        ", ".join(f"{symbol} = {number(plane[axis].item(), 12)}" for axis, symbol in axes.items()): q_c
+        for plane in planes
+        if np.isfinite(q_c := plane.q_c.isel(q=0).reindex(gamma=gammas).values).any()
+    }
+    table = Table(
+        "q_c in theory. Where it is 0, any q > 0 localizes the walker. summary.csv has it for every point.",
+        ["walk", *(f"γ = {number(gamma, 12)}" for gamma in gammas)],
+        [[walk, *(fixed(x, 5) if x else "0" for x in q_c)] for walk, q_c in rows.items()],
+    )
+    return [table] if rows else []
