@@ -1,7 +1,8 @@
 """Theory of the random walk with memory and a trap (arXiv:1708.05614).
 
 Every function broadcasts its arguments: scalars give a float, lists and arrays give an array, and
-DataArrays are matched by dimension name and give a DataArray. Bad input raises ValueError.
+DataArrays are matched by dimension name and give a DataArray. `p_trap` adds a last axis for the traps.
+Bad input raises ValueError.
 
 The parameters are the reset probability ``q``, the trap strength ``gamma`` and the refill probability
 ``tau`` (all 0 to 1), the Lévy index ``mu`` (0.05 to 2, where 2 means nearest neighbours) and the dimension

@@ -113,13 +113,18 @@ def distinct_triples(a: Floats, b: Floats, c: Floats) -> tuple[Floats, Floats, F
     return a_values[pair], b_values[pair], c_values, index
 
 
-def by_walk(function: Callable[..., Floats | float], mu: Floats, d: Floats, *arrays: Floats) -> Floats:
-    """Call ``function(*arrays, mu, d)`` once for each distinct (mu, d), on the elements that have it."""
-    result = np.empty(mu.size)
-    mus, ds, index = distinct_pairs(mu, d)
-    for walk, where, _ in batches(index, 1):
-        result[where] = function(*(x[where] for x in arrays), float(mus[walk.start]), int(ds[walk.start]))
-    return result
+def per_walk(function: Callable[..., Floats | float], **arguments: ArrayLike) -> Result:
+    """Like `elementwise`, but call ``function(*other_arguments, mu, d)`` once for each distinct (mu, d)."""
+
+    def on_arrays(*arrays: Floats) -> Floats:
+        named = dict(zip(arguments, arrays, strict=True))
+        mu, d, index = distinct_pairs(named.pop("mu"), named.pop("d"))
+        result = np.empty(index.size)
+        for walk, i, _ in batches(index, 1):
+            result[i] = function(*(x[i] for x in named.values()), float(mu[walk.start]), int(d[walk.start]))
+        return result
+
+    return elementwise(on_arrays, **arguments)
 
 
 def batches(index: Indices, size: int) -> Iterator[tuple[slice, Indices, Indices]]:

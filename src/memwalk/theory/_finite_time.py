@@ -1,13 +1,14 @@
 """Finite times, for a walker that starts on the trap."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import Floats, Indices, batches, by_walk, distinct_triples, elementwise
+from ._arguments import Floats, Indices, Result, batches, distinct_triples, per_walk
 from ._curves import LEAST_RATE, Batch, Curve, Mesh, long_curve, settling_time, short_curve
 from ._readings import at, late
 
@@ -63,13 +64,6 @@ def _read_walk(
     return np.clip(result, 0, 1)
 
 
-def _finite_time(read: _Reading, fast: bool, **arguments: ArrayLike) -> Any:
-    one_walk = partial(_read_walk, read, fast)
-    return elementwise(
-        lambda t, q, gamma, mu, d, tau: by_walk(one_walk, mu, d, t, q, gamma, tau), **arguments
-    )
-
-
 def p0_t(
     t: ArrayLike,
     q: ArrayLike,
@@ -79,7 +73,7 @@ def p0_t(
     *,
     tau: ArrayLike = 1,
     fast: bool = False,
-) -> Any:
+) -> Result:
     """Probability of being on the trap at time t, having started there with the trap full.
 
     It takes the walker's past to be independent of its present position and of the trap's state, which is
@@ -87,19 +81,33 @@ def p0_t(
 
     Parameters
     ----------
-    t : time, a whole number from 0 to 1e300, as an int or a float
-    q : reset probability, 0 to 1
-    gamma : probability of waiting on a full trap, 0 to 1
-    mu : Lévy index, 0.05 to 2, where 2 means nearest neighbours
-    d : dimension, 1 to 8
-    tau : probability that an empty trap refills in a step, 0 to 1
-    fast : use a coarser mesh, good to about 1e-6 absolute
+    t
+        Time, a whole number from 0 to 1e300, as an int or a float.
+    q
+        Reset probability, 0 to 1.
+    gamma
+        Probability of waiting on a full trap, 0 to 1.
+    mu
+        Lévy index, 0.05 to 2, where 2 means nearest neighbours.
+    d
+        Dimension, 1 to 8.
+    tau
+        Probability that an empty trap refills in a step, 0 to 1.
+    fast
+        Use a coarser mesh, good to about 1e-6 absolute.
 
     Returns
     -------
-    P0(t), to about 1e-8 relative or 1e-12 absolute. Times beyond 2^53 count as even.
+    float or ndarray or DataArray
+        P0(t), to about 1e-8 relative or 1e-12 absolute. Times beyond 2^53 count as even.
+
+    Examples
+    --------
+    >>> from memwalk import theory
+    >>> theory.p0_t([0, 1, 100], q=0.3, gamma=0.6, mu=2, d=1).round(4)
+    array([1.    , 0.72  , 0.4725])
     """
-    return _finite_time(at, fast, t=t, q=q, gamma=gamma, mu=mu, d=d, tau=tau)
+    return per_walk(partial(_read_walk, at, fast), t=t, q=q, gamma=gamma, mu=mu, d=d, tau=tau)
 
 
 def p0_late(
@@ -111,21 +119,35 @@ def p0_late(
     *,
     tau: ArrayLike = 1,
     fast: bool = False,
-) -> Any:
+) -> Result:
     """Mean of `p0_t` over the second half of a run, which is what a simulation reports.
 
     Parameters
     ----------
-    t : time, a whole number from 0 to 1e300, as an int or a float
-    q : reset probability, 0 to 1
-    gamma : probability of waiting on a full trap, 0 to 1
-    mu : Lévy index, 0.05 to 2, where 2 means nearest neighbours
-    d : dimension, 1 to 8
-    tau : probability that an empty trap refills in a step, 0 to 1
-    fast : use a coarser mesh, good to about 1e-6 absolute
+    t
+        Time, a whole number from 0 to 1e300, as an int or a float.
+    q
+        Reset probability, 0 to 1.
+    gamma
+        Probability of waiting on a full trap, 0 to 1.
+    mu
+        Lévy index, 0.05 to 2, where 2 means nearest neighbours.
+    d
+        Dimension, 1 to 8.
+    tau
+        Probability that an empty trap refills in a step, 0 to 1.
+    fast
+        Use a coarser mesh, good to about 1e-6 absolute.
 
     Returns
     -------
-    The mean of P0(t') over the integers t/2 < t' ≤ t; 1 at t = 0.
+    float or ndarray or DataArray
+        The mean of P0(t') over the integers t/2 < t' ≤ t; 1 at t = 0.
+
+    Examples
+    --------
+    >>> from memwalk import theory
+    >>> theory.p0_late([1e3, 1e9], q=0.05, gamma=0.9, mu=0.5, d=1, fast=True).round(4)
+    array([0.0747, 0.0009])
     """
-    return _finite_time(late, fast, t=t, q=q, gamma=gamma, mu=mu, d=d, tau=tau)
+    return per_walk(partial(_read_walk, late, fast), t=t, q=q, gamma=gamma, mu=mu, d=d, tau=tau)

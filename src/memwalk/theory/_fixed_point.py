@@ -1,10 +1,10 @@
 """The fixed point that the walk reaches at t = ∞, for a trap that refills at once (τ = 1)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ._arguments import Floats, distinct_pairs
+from ._arguments import Floats, Indices, distinct_pairs
 from ._green import LOG_S_MIN, Green, green
 
 _BATCH = 256
@@ -26,7 +26,7 @@ def threshold(other: Floats, escape: Floats | float) -> Floats:
 def _root(g: Green, log_c: Floats, log_excess: Floats) -> Floats:
     """ln s where s + c E(s) = excess, by Newton's method inside a bracket; −inf if it is out of range."""
 
-    def residual(log_s: Floats, which: Any) -> tuple[Floats, Floats]:
+    def residual(log_s: Floats, which: Indices) -> tuple[Floats, Floats]:
         _, log_e, slope = g(log_s)
         total = np.logaddexp(log_s, log_c[which] + log_e)
         share = np.exp(log_s - total)

@@ -4,13 +4,13 @@ With u the probability of waiting (γP0 if τ = 1), it is u on site 0 plus 1 −
 is σ/(ε(k) + σ). Here ε is one-dimensional and σ = d q*/(1 − q): only one jump in d moves the first coordinate.
 """
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ._arguments import Floats, Indices, batches, by_walk, distinct_pairs, elementwise
+from ._arguments import Floats, Indices, Result, batches, distinct_pairs, per_walk
 from ._dispersion import LOG_PI, amplitude, log_k_panels
 from ._stationary import stationary_state
 
@@ -85,6 +85,9 @@ def _cloud(first: Floats, last: Floats, log_sigma: Floats, mu: float) -> Floats:
 
 
 def _mass(lo: Floats, hi: Floats, q: Floats, gamma: Floats, tau: Floats, mu: float, d: int) -> Floats:
+    if (backwards := lo > hi).any():
+        i = backwards.argmax()
+        raise ValueError(f"lo must be at most hi, got lo = {lo[i]:.17g} and hi = {hi[i]:.17g}")
     state = stationary_state(q, gamma, tau, mu, d)
     has_trap = (lo <= 0) & (hi >= 0)
     first = np.concatenate([np.maximum(lo, 0), np.maximum(-hi, 1)])
@@ -106,27 +109,36 @@ def _tail(n: Floats, q: Floats, gamma: Floats, tau: Floats, mu: float, d: int) -
 
 def profile(
     n: ArrayLike, q: ArrayLike, gamma: ArrayLike, mu: ArrayLike, d: ArrayLike = 1, *, tau: ArrayLike = 1
-) -> Any:
+) -> Result:
     """Distribution of the first coordinate at t = ∞.
 
     Parameters
     ----------
-    n : site, an integer
-    q : reset probability, 0 to 1
-    gamma : probability of waiting on a full trap, 0 to 1
-    mu : Lévy index, 0.05 to 2, where 2 means nearest neighbours
-    d : dimension, 1 to 8
-    tau : probability that an empty trap refills in a step, 0 to 1
+    n
+        Site, an integer.
+    q
+        Reset probability, 0 to 1.
+    gamma
+        Probability of waiting on a full trap, 0 to 1.
+    mu
+        Lévy index, 0.05 to 2, where 2 means nearest neighbours.
+    d
+        Dimension, 1 to 8.
+    tau
+        Probability that an empty trap refills in a step, 0 to 1.
 
     Returns
     -------
-    The probability that the first coordinate is n; 0 everywhere if the walker is delocalized.
+    float or ndarray or DataArray
+        The probability that the first coordinate is n; 0 everywhere if the walker is delocalized.
+
+    Examples
+    --------
+    >>> from memwalk import theory
+    >>> theory.profile([0, 1, 10], q=0.4, gamma=0.8, mu=0.5).round(4)
+    array([0.6606, 0.0236, 0.0027])
     """
-
-    def mass(n: Floats, q: Floats, gamma: Floats, mu: Floats, d: Floats, tau: Floats) -> Floats:
-        return by_walk(_mass, mu, d, n, n, q, gamma, tau)
-
-    return elementwise(mass, n=n, q=q, gamma=gamma, mu=mu, d=d, tau=tau)
+    return per_walk(lambda n, *point: _mass(n, n, *point), n=n, q=q, gamma=gamma, mu=mu, d=d, tau=tau)
 
 
 def profile_mass(
@@ -138,54 +150,71 @@ def profile_mass(
     d: ArrayLike = 1,
     *,
     tau: ArrayLike = 1,
-) -> Any:
+) -> Result:
     """Sum of `profile` over a range of sites.
 
     Parameters
     ----------
-    lo, hi : first and last site, integers or ±inf
-    q : reset probability, 0 to 1
-    gamma : probability of waiting on a full trap, 0 to 1
-    mu : Lévy index, 0.05 to 2, where 2 means nearest neighbours
-    d : dimension, 1 to 8
-    tau : probability that an empty trap refills in a step, 0 to 1
+    lo
+        First site, an integer or -inf.
+    hi
+        Last site, an integer or inf.
+    q
+        Reset probability, 0 to 1.
+    gamma
+        Probability of waiting on a full trap, 0 to 1.
+    mu
+        Lévy index, 0.05 to 2, where 2 means nearest neighbours.
+    d
+        Dimension, 1 to 8.
+    tau
+        Probability that an empty trap refills in a step, 0 to 1.
 
     Returns
     -------
-    The probability at t = ∞ that lo ≤ first coordinate ≤ hi. A delocalized walker has left every finite
-    range, and is in either half-infinite one with probability ½.
+    float or ndarray or DataArray
+        The probability at t = ∞ that lo ≤ first coordinate ≤ hi. A delocalized walker has left every finite
+        range, and is in either half-infinite one with probability ½.
+
+    Examples
+    --------
+    >>> from memwalk import theory
+    >>> round(theory.profile_mass(1000, float("inf"), q=0.4, gamma=0.8, mu=0.5), 5)
+    0.01515
     """
-
-    def mass(lo: Floats, hi: Floats, q: Floats, gamma: Floats, mu: Floats, d: Floats, tau: Floats) -> Floats:
-        if (backwards := lo > hi).any():
-            i = backwards.argmax()
-            raise ValueError(f"lo must be at most hi, got lo = {lo[i]:.17g} and hi = {hi[i]:.17g}")
-        return by_walk(_mass, mu, d, lo, hi, q, gamma, tau)
-
-    return elementwise(mass, lo=lo, hi=hi, q=q, gamma=gamma, mu=mu, d=d, tau=tau)
+    return per_walk(_mass, lo=lo, hi=hi, q=q, gamma=gamma, mu=mu, d=d, tau=tau)
 
 
 def levy_tail(
     n: ArrayLike, q: ArrayLike, gamma: ArrayLike, mu: ArrayLike, d: ArrayLike = 1, *, tau: ArrayLike = 1
-) -> Any:
+) -> Result:
     """The power law that `profile` approaches at large |n|.
 
     Parameters
     ----------
-    n : site, an integer
-    q : reset probability, 0 to 1
-    gamma : probability of waiting on a full trap, 0 to 1
-    mu : Lévy index, 0.05 to 2, where 2 means nearest neighbours
-    d : dimension, 1 to 8
-    tau : probability that an empty trap refills in a step, 0 to 1
+    n
+        Site, an integer.
+    q
+        Reset probability, 0 to 1.
+    gamma
+        Probability of waiting on a full trap, 0 to 1.
+    mu
+        Lévy index, 0.05 to 2, where 2 means nearest neighbours.
+    d
+        Dimension, 1 to 8.
+    tau
+        Probability that an empty trap refills in a step, 0 to 1.
 
     Returns
     -------
-    (1−u)(1−q) p(n) / (d q*), with u = q*/q, which is γP0 for τ = 1. It is 0 where there is no power law:
-    at n = 0, for nearest neighbours, and if the walker is delocalized.
+    float or ndarray or DataArray
+        (1−u)(1−q) p(n) / (d q*), with u = q*/q, which is γP0 for τ = 1. It is 0 where there is no power law:
+        at n = 0, for nearest neighbours, and if the walker is delocalized.
+
+    Examples
+    --------
+    >>> from memwalk import theory
+    >>> theory.levy_tail([100, 1000], q=0.4, gamma=0.8, mu=0.5).round(6)
+    array([2.56e-04, 8.00e-06])
     """
-
-    def tail(n: Floats, q: Floats, gamma: Floats, mu: Floats, d: Floats, tau: Floats) -> Floats:
-        return by_walk(_tail, mu, d, n, q, gamma, tau)
-
-    return elementwise(tail, n=n, q=q, gamma=gamma, mu=mu, d=d, tau=tau)
+    return per_walk(_tail, n=n, q=q, gamma=gamma, mu=mu, d=d, tau=tau)

@@ -40,7 +40,9 @@ def schedule(t_max: float, exact: int, step: int = 2) -> Schedule:
         exact, strides = int(t_max) // step + STENCIL, 0
     else:
         strides = math.ceil(math.log(t_max / (step * exact)) / math.log1p(1 / exact)) + STENCIL
-    times = np.append(step * np.arange(exact), step * exact * (1 + 1 / exact) ** np.arange(strides + 1))
+    times = np.append(
+        step * np.arange(exact, dtype=np.float64), step * exact * (1 + 1 / exact) ** np.arange(strides + 1)
+    )
 
     new = np.arange(exact + 1, times.size)[:, None]
     past = new - 1 - (new - 1 - np.arange(ORDER)) % ORDER  # State i lies in slot i mod ORDER.
