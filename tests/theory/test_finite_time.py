@@ -56,6 +56,7 @@ def test_against_the_recursion_on_a_lattice(q, gamma, d, steps):
     assert_allclose(theory.p0_t(t, q, gamma, 2, d, fast=True), expected, rtol=0, atol=2e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mu", [0.5, 1, 1.99])
 def test_levy_flights_against_the_recursion(mu):
     expected, t = step_by_step(5000, *levy_nodes(mu, 50, 12)), np.arange(5001)[:, None]
@@ -70,6 +71,7 @@ def test_levy_flights_in_the_plane_against_a_product_rule(mu):
     assert_allclose(theory.p0_t(np.arange(61)[:, None], Q, GAMMA, mu, 2), expected, rtol=1e-8, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [1, 2])
 def test_the_plain_walk_alternates_for_ever(d):
     t = np.array([2, 1000, 10**6, 10**12])
@@ -79,11 +81,13 @@ def test_the_plain_walk_alternates_for_ever(d):
     assert (values[1] == 0).all()
 
 
+@pytest.mark.slow
 def test_a_trap_without_resets_multiplies_the_gaussian_peak():
     t = np.array([1e14, 1e30, 1e300])
     assert_allclose(theory.p0_t(t, 0, 0.5, 2, 1), 2 / np.sqrt(2 * np.pi * t), rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("t", [10**6, 10**12])
 def test_late_times_without_a_trap_against_the_hypergeometric_solution(t):
     # At γ = 0 a mode's generating function is (1−z)^−b (1−λz)^(b−1) with b = q/(1−λ); expand it about z = 1.
@@ -99,11 +103,13 @@ def test_late_times_without_a_trap_against_the_hypergeometric_solution(t):
     assert_allclose(theory.p0_t(t, q, 0, 2, 1), expected, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mu", "d"), [(2, 1), (2, 8), (0.05, 8), (0.5, 1), (1.5, 3)])
 def test_the_curve_ends_on_the_stationary_line(mu, d):
     assert_allclose(theory.p0_t(1e20, 0.6, 0.9, mu, d), theory.p0(0.6, 0.9, mu, d), rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mu", "d"), [(2, 1), (2, 3), (0.5, 1)])
 def test_late_is_the_mean_over_the_second_half(mu, d):
     curve = theory.p0_t(np.arange(4004)[:, None], Q, GAMMA, mu, d)
@@ -113,6 +119,7 @@ def test_late_is_the_mean_over_the_second_half(mu, d):
     assert_allclose(theory.p0_late(t[:, None], Q, GAMMA, mu, d, fast=True), expected, rtol=0, atol=2e-6)
 
 
+@pytest.mark.slow
 def test_a_point_does_not_depend_on_its_company():
     rng = np.random.default_rng(0)
     t, q, gamma = rng.integers(0, 10**4, 300), rng.random(300), rng.random(300)

@@ -46,7 +46,7 @@ def on_the_lattice(steps, q, gamma, tau, d):
     return np.array(curve)
 
 
-@pytest.mark.parametrize(("d", "steps"), [(1, 500), (2, 40), (3, 12)])
+@pytest.mark.parametrize(("d", "steps"), [pytest.param(1, 500, marks=pytest.mark.slow), (2, 40), (3, 12)])
 def test_against_the_rules_on_a_lattice(d, steps):
     expected = np.column_stack([on_the_lattice(steps, *point, d) for point in POINTS])
     t, (q, gamma, tau) = np.arange(steps + 1)[:, None], np.transpose(POINTS)

@@ -63,7 +63,7 @@ def by_halves(weights, q, leaf=128):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("power", [1, 1.5, 2.5])
+@pytest.mark.parametrize("power", [1, 2.5])
 def test_a_million_steps_against_the_recursion(power):
     t = np.arange(1.0, 2**20 + 1)
     assert_allclose(

@@ -13,6 +13,7 @@ from memwalk.theory._readings import at
 pytestmark = pytest.mark.filterwarnings("error")
 
 
+@pytest.mark.slow
 def test_without_a_trap_against_the_power_law_of_each_mode():
     # At γ = 0 a mode ends up as ((1−λ)t)^(b−1) / Γ(b), with b = q/(1−λ).
     q, t = 0.3, np.array([1e15, 1.1e16, 1e40, 1e300])
@@ -41,6 +42,7 @@ def test_without_resets_a_depleting_trap_holds_one_visit_in_h():
     assert_allclose(theory.p0_t(t, 0, gamma, 2, 1, tau=tau, fast=True), expected, rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tau", [[1, 1, 1, 1], [0, 0.002, 0.1, 0.9]])
 def test_the_slow_flow_continues_the_recursion(tau):
     batch = Batch(np.array([0.5, 0.9, 0.19, 0.002]), np.full(4, 0.8), np.array(tau, dtype=float), 0.5, 1)
@@ -57,6 +59,7 @@ def test_the_curve_ends_on_the_stationary_line(mu, d):
     assert_allclose(theory.p0_late(1e300, q, 0.9, mu, d, tau=tau, fast=True), expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("q", "gamma", "tau"), [(1e-17, 0.9, 1), (0.5, 1 - 1e-15, 1e-17)])
 def test_a_slow_rate_delays_the_handover(q, gamma, tau):
     t, batch = np.array([1e17, 1e21, 1e36]), Batch(np.array([q]), np.array([gamma]), np.array([tau]), 2, 1)
@@ -64,6 +67,7 @@ def test_a_slow_rate_delays_the_handover(q, gamma, tau):
     assert_allclose(theory.p0_t(t, q, gamma, 2, 1, tau=tau, fast=True), expected, rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mu", "d", "power"), [(0.25, 1, 1), (2, 3, 0.5)])
 def test_at_the_threshold_p0_falls_like_one_over_ln_t(mu, d, power):
     # For τ = 1 the flow is linear up to a change of clock, and a Laplace transform gives γP0 → 1/(β ln t).

@@ -47,6 +47,7 @@ def point_with(s, green, gamma):
     return float(r / (1 + r)), float(s / (r * gamma))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mu", [0.05, 0.5, 1 - 1e-9, 1, 1.5, 2 - 1e-9])
 def test_dispersion_is_the_transform_of_the_zeta_law(mu):
     k = np.array([1e-4, 0.7, 3.1])

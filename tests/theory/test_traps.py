@@ -90,6 +90,7 @@ def log_green(x, s, mu):
     return log_g + log_ratio[0, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mu", [0.05, 0.5, 1, 1.5, 2 - 1e-9])
 @pytest.mark.parametrize("n", [1, 40, 5000, 10**9])
 def test_levy_green_function_against_the_profile(n, mu):
@@ -138,6 +139,7 @@ def test_two_traps_localize_below_the_threshold_of_one():
     assert_allclose(twice / above, 2, rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mu", "d"), WALKS)
 def test_no_nan_and_no_warning_next_to_the_edges(mu, d):
     values = np.array([5e-324, 1e-150, 0.5, 1 - 1e-16])
