@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: run paper test lint bench soak constraints
+.PHONY: run paper test lint docs bench soak constraints
 
 run: $(READY) ## the default sweep; ARGS go to `memwalk run`
 	@$(BIN)/memwalk run config/default.yaml $(ARGS)
@@ -20,6 +20,9 @@ lint: $(READY)
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
+
+docs: $(READY) ## the manual, in site/
+	$(BIN)/mkdocs build $(ARGS)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks $(ARGS)

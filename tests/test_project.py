@@ -46,7 +46,8 @@ def test_the_constraints_pin_every_dependency_to_what_is_tested():
 def test_the_inner_packages_import_little(folder, allowed):
     imported = set()
     for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
+        run = [top for top in ast.parse(path.read_text()).body if "if TYPE_CHECKING:" not in ast.unparse(top)]
+        for node in ast.walk(ast.Module(run, [])):
             if isinstance(node, ast.Import):
                 imported |= {alias.name.split(".")[0] for alias in node.names}
             elif isinstance(node, ast.ImportFrom) and node.level != 1:
@@ -62,3 +63,4 @@ def test_the_citation_names_this_version_and_the_paper():
 
 def test_the_public_names_exist():
     assert all(getattr(memwalk, name) for name in memwalk.__all__)
+    assert [name for name in dir(memwalk) if not name.startswith("_")] == memwalk.__all__

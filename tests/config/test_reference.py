@@ -12,10 +12,10 @@ ROOT = Path(__file__).parents[2]
 MANUAL = (ROOT / "docs/config.md").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("name", ["README.md", "schema.json"])
+@pytest.mark.parametrize("name", ["docs/keys.md", "config/schema.json"])
 def test_generated_file_is_current(name):
-    stored = (ROOT / "config" / name).read_text(encoding="utf-8")
-    assert stored == generate()[name], "run: python -m memwalk.config.reference config"
+    stored = (ROOT / name).read_text(encoding="utf-8")
+    assert stored == generate()[name], "run: python -m memwalk.config.reference ."
 
 
 def test_echo_in_the_manual(load):

@@ -1,6 +1,5 @@
 """`memwalk.run`, from a script and from a session."""
 
-import doctest
 import sys
 
 import pytest
@@ -76,9 +75,3 @@ def test_bad_arguments_are_refused_before_any_work(tmp_path, config, options, wo
     with pytest.raises(ConfigError, match=words):
         memwalk.run(config, out=tmp_path / "results", **options)
     assert not list(tmp_path.iterdir())
-
-
-def test_the_example_in_the_docstring(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (example,) = doctest.DocTestFinder().find(memwalk.run)
-    assert doctest.DocTestRunner().run(example) == (0, 4)

@@ -198,3 +198,31 @@ def test_quick_commands_import_nothing_heavy(tmp_path, arguments, said, unwanted
     assert said in output
     assert "click" in imported
     assert not imported & {"numba", "dask", "xarray", "zarr", "scipy", "snakemake", "matplotlib", *unwanted}
+
+
+@pytest.mark.parametrize(
+    ("out", "cause"),
+    [
+        ("file", "file is a file"),
+        ("file/below", "file is a file"),
+        ("dangling", "dangling is a link to nowhere, which does not exist"),
+        ("loop", "Too many levels of symbolic links"),
+        ("x" * 300, "File name too long"),
+        ("taken", "taken/cells is a file"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_a_results_folder_that_cannot_be_used_gets_its_true_cause(tmp_path, out, cause):
+    for name in ("file", "taken/cells"):
+        write(tmp_path / name, "")
+    (tmp_path / "dangling").symlink_to("nowhere")
+    (tmp_path / "loop").symlink_to("loop")
+    assert cause in memwalk("run", write(tmp_path / "s.yaml", SMALL), "--out", out, ok=False, cwd=tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")  # Zarr's own, of its format 3
+def test_any_part_of_the_dataset_can_be_saved_with_xarrays_defaults(finished):
+    opened = xr.open_zarr(finished / "results/s/sweep.zarr")
+    for name, some in {"p0": opened[["p0"]], "all": opened, "point": opened.sel(q=0.3)}.items():
+        some.to_zarr(finished / name)
+        xr.testing.assert_identical(xr.open_zarr(finished / name), some)

@@ -1,4 +1,4 @@
-"""Write the table of keys and the JSON schema: `python -m memwalk.config.reference config`."""
+"""Write the table of keys and the JSON schema: `python -m memwalk.config.reference .`."""
 
 import json
 import sys
@@ -9,13 +9,13 @@ from typing import Any
 from memwalk.config.model import Sweep
 
 _HEAD = """\
-<!-- Generated from memwalk.config.Sweep by: python -m memwalk.config.reference config -->
+<!-- Generated from memwalk.config.Sweep by: python -m memwalk.config.reference . -->
 # Keys of a sweep file
 
 An axis is a number, a range, or a list of both. The axes are the keys under `grid` and `parameters`, `tau`,
 `forget_power`, `forget_time` and `record.map_times`.
-[The manual](../docs/config.md) has the ranges, the accepted spellings and the limits.
-`schema.json` describes the same keys to an editor.
+[The manual](config.md) has the ranges, the accepted spellings and the limits.
+`config/schema.json` describes the same keys to an editor.
 
 | key | meaning | allowed | default |
 |---|---|---|---|
@@ -36,8 +36,8 @@ def generate() -> dict[str, str]:
     grid["required"].remove("seed")  # n_seeds can stand in for it, there or at the top level
     grid["properties"]["n_seeds"] = schema["properties"]["n_seeds"]
     return {
-        "README.md": _HEAD + table,
-        "schema.json": json.dumps(schema, indent=2, ensure_ascii=False) + "\n",
+        "docs/keys.md": _HEAD + table,
+        "config/schema.json": json.dumps(schema, indent=2, ensure_ascii=False) + "\n",
     }
 
 

@@ -16,8 +16,8 @@ from memwalk.parallel import mapping
 from memwalk.store.format import DamagedPartError, Sums, checksum_of, read_checked
 from memwalk.store.parts import open_arrays, read_rows
 from memwalk.store.survey import Survey
+from memwalk.tasks import cost
 
-_COMPRESSOR = numcodecs.Blosc("zstd", clevel=1)
 _opened = lru_cache(maxsize=4)(open_arrays)
 
 
@@ -28,6 +28,10 @@ def _read(content: bytes, rows: Indices) -> Sums:
 def write_dataset(store: Path, found: Survey, target: Path, cores: int) -> None:
     """Write the dataset to a new folder. Missing cells are NaN."""
     sweep, lengths = found.sweep, chunks_of(found.sweep)
+    # xarray keeps a compressor of format 2 with each variable, and then fails to write it to a new store.
+    compressor = (
+        numcodecs.Blosc("zstd", clevel=1) if cost.is_compressed(sweep.recipe, sweep.n_cells) else None
+    )
     group = zarr.create_group(target, zarr_format=2)
 
     def fetch(number: int) -> bytes:
@@ -49,7 +53,7 @@ def write_dataset(store: Path, found: Survey, target: Path, cores: int) -> None:
             chunks=tuple(lengths.get(str(dim), size) for dim, size in blank.sizes.items()),
             dtype=blank.dtype,
             fill_value=np.nan,
-            compressors=_COMPRESSOR,
+            compressors=compressor,
             attributes={**blank.attrs, "_ARRAY_DIMENSIONS": list(map(str, blank.dims))},
             config={"write_empty_chunks": True},
         )
@@ -59,7 +63,10 @@ def write_dataset(store: Path, found: Survey, target: Path, cores: int) -> None:
     _opened.cache_clear()
     wide = chunks_of(sweep, 32)
     encoding = {
-        name: {"chunks": tuple(wide.get(str(dim), size) for dim, size in v.sizes.items())}
-        for name, v in small.data_vars.items()
+        name: {
+            "chunks": tuple(wide.get(str(dim), n) for dim, n in v.sizes.items()),
+            "compressors": compressor,
+        }
+        for name, v in small.variables.items()
     }
     small.to_zarr(target, mode="a", zarr_format=2, consolidated=True, encoding=encoding)

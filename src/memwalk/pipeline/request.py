@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import stat
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +20,18 @@ Config = str | os.PathLike[str] | Mapping[str, Any]
 _RESERVED = ("cells", "logs", "paper")
 
 
+def _unusable(path: Path) -> str | None:
+    """Why this can never be a folder. Whether it takes a write shows only when there is something to write."""
+    try:
+        if not stat.S_ISDIR(path.stat().st_mode):
+            return f"{path} is a file, so it cannot be a folder"
+    except FileNotFoundError:
+        return f"{path} is a link to {path.readlink()}, which does not exist" if path.is_symlink() else None
+    except (OSError, ValueError) as error:
+        return f"{path}: {getattr(error, 'strerror', error)}"
+    return None if os.access(path, os.X_OK) else f"you have no permission to enter {path}"
+
+
 @dataclass(frozen=True)
 class Request:
     sweeps: list[Results]
@@ -30,8 +43,11 @@ class Request:
     shard: tuple[int, int] | None = None  # I of N
 
     def __post_init__(self) -> None:
-        if self.out.exists() and not self.out.is_dir():
-            raise ConfigError(f"{self.out} is a file, so it cannot be the results folder")
+        for folder in (self.out, self.store, *(results.folder for results in self.sweeps)):
+            if cause := next(filter(None, map(_unusable, (*reversed(folder.parents), folder))), None):
+                raise ConfigError(f"the results cannot go to {folder}: {cause}")
+            if folder.is_dir() and folder != self.out and not os.access(folder, os.R_OK):
+                raise ConfigError(f"the results cannot go to {folder}: you have no permission to read it")
 
     @property
     def store(self) -> Path:

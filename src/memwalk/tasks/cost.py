@@ -7,7 +7,8 @@ from memwalk_kernels import layout
 from memwalk_kernels.schedule import RADIAL_BINS, SHARE_BINS, SIGNED_BINS
 
 PROCESS_BYTES = 350 * 10**6  # a worker before it holds any history: Python, numba, Dask, Zarr
-_TRAJECTORIES = 8
+_IN_TIME = 8  # tallies with an entry for each recorded time
+_REPORT_BYTES = 2_000_000
 _OWN_STEP = 15  # ns in a rule of the user's own: a guess, which estimates mend once there are parts
 
 
@@ -15,8 +16,8 @@ _OWN_STEP = 15  # ns in a rule of the user's own: a guess, which estimates mend 
 def tally_entries(recipe: Recipe) -> int:
     """How many numbers a walker reports."""
     maps = len(recipe.map_times) * (2 * recipe.map_radius + 1) ** 2
-    trajectories = _TRAJECTORIES + 2 * (len(recipe.traps) + bool(recipe.traps))
-    return trajectories * len(recipe.schedule.times) + SIGNED_BINS + RADIAL_BINS + SHARE_BINS + maps
+    in_time = _IN_TIME + 2 * (len(recipe.traps) + bool(recipe.traps))
+    return in_time * len(recipe.schedule.times) + SIGNED_BINS + RADIAL_BINS + SHARE_BINS + maps
 
 
 @cache
@@ -47,11 +48,21 @@ def memory(recipe: Recipe, cells: int, d: int, coordinate_bytes: int) -> int:
 
 def disk(recipe: Recipe, cells: int, parts: int) -> int:
     """Bytes in the store, for cells that compress as usual."""
-    trajectories = _TRAJECTORIES * len(recipe.schedule.times)
-    rest = tally_entries(recipe) - trajectories
-    return round(cells * (3.5 * trajectories + 1.2 * rest) + parts * 14_000)
+    in_time = _IN_TIME * len(recipe.schedule.times)
+    rest = tally_entries(recipe) - in_time
+    return round(cells * (3.5 * in_time + 1.2 * rest) + parts * 14_000)
+
+
+def _plain_bytes(recipe: Recipe, cells: int) -> int:
+    return cells * 2 * 8 * tally_entries(recipe)  # a mean and an error for each entry
+
+
+def is_compressed(recipe: Recipe, cells: int) -> bool:
+    """Whether sweep.zarr is."""
+    return _plain_bytes(recipe, cells) > 10**9
 
 
 def dataset_disk(recipe: Recipe, cells: int) -> int:
     """Bytes in sweep.zarr, where means and errors compress less well than sums, and in the report."""
-    return 2 * disk(recipe, cells, 0) + 600_000
+    dataset = 2 * disk(recipe, cells, 0) if is_compressed(recipe, cells) else _plain_bytes(recipe, cells)
+    return dataset + _REPORT_BYTES
