@@ -92,7 +92,7 @@ def many_cells(scratch: Path) -> Rows:
     status = seconds_of(*MEMWALK, "status", done.out / "sweep.yaml", "--out", done.out)
     yield ["their `status`", f"{status:.1f} s", ""]
     chunk = max(path.stat().st_size for path in (done.out / "sweep/sweep.zarr/p0_t").iterdir())
-    yield ["bytes read for one of their trajectories", f"at most {format_bytes(chunk)}", "small"]
+    yield ["bytes read for one of their curves in t", f"at most {format_bytes(chunk)}", "small"]
     yield _estimates("those cells", done)
 
 

@@ -1,113 +1,178 @@
 """`make soak [ARGS=KILLS]`: kill -9 real runs at seeded random moments, and check every sweep that then finishes.
 
-Each sweep runs by `memwalk run` or by Snakemake. It is killed until it completes or has been struck five times, and is
-then run to its end. It must equal an undisturbed run, with no stored part written again and no cell stored twice.
+A sweep is killed until it completes or has been struck ten times, and is then run to its end. It must equal an
+undisturbed run, no kill may undo stored work, and no cell may be stored twice. `memwalk` starts as a fork of this
+process, which has its imports, so that kills land in the work and not in the start.
 """
 
 import json
+import multiprocessing
 import os
 import random
 import signal
-import subprocess
 import sys
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
+from itertools import cycle
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import psutil
 import xarray as xr
 
-from benchmarks.measure import MEMWALK, seconds_of
+from memwalk import cli, simulate
 from memwalk.model.cells import from_columns
+from memwalk.pipeline.request import Request, read_site, read_sweep
+from memwalk.pipeline.state import State
 from memwalk.shipped import SNAKEFILE
 from memwalk.store.format import Part
 from memwalk.store.survey import list_parts, read_all
 
-GRID = {"q": [0.1, 0.3, 0.5], "gamma": 0.7, "mu": [0.5, 2], "d": 1, "seed": list(range(5))}
-CONFIG = {"grid": GRID, "t_max": 1e5, "walkers": 1500}
-SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", str(SNAKEFILE)]
-VICTIMS: dict[str, Callable[[psutil.Process], list[psutil.Process]]] = {
-    "a worker or a job": lambda run: run.children(recursive=True),
-    "the command alone": lambda run: [run],
-}
-GROUP = "the whole group"
+GRID = {"q": [0.1, 0.3], "gamma": 0.7, "mu": 2, "d": 1}
+WHOLE = {"grid": GRID | {"seed": list(range(8))}, "t_max": 1e5, "walkers": 800}
+LARGE = {"grid": GRID | {"seed": 0}, "t_max": 1e5, "walkers": 6000}
+LONG = {"grid": GRID | {"seed": [0, 1]}, "t_max": 1e100, "history": 4096, "walkers": 250}
+VICTIMS = ("a worker or a job", "the command alone", "the whole group")
+_MOST_KILLS = 10
 
 
-def _parts(out: Path) -> dict[str, int]:
-    return {path.name: path.stat().st_mtime_ns for path in out.glob("cells/*.zarr.zip")}
+class Kind(NamedTuple):
+    name: str
+    config: dict[str, Any]
+    window: float  # seconds within which the next kill comes
+    program: str = "memwalk"
+    shards: int = 0
 
 
-def _strike(process: psutil.Popen, victim: str, rng: random.Random) -> bool:
+_QUICK = [
+    Kind("whole cells", WHOLE, 2),
+    Kind("pieces", LARGE, 2),
+    Kind("long times", LONG, 2),
+    Kind("shards", LARGE, 0.8, shards=3),
+    Kind("long-time shards", LONG, 0.8, shards=3),
+]
+KINDS = [
+    *_QUICK,
+    Kind("pieces on Dask", LARGE | {"walkers": 14_000}, 10),
+    *_QUICK,
+    Kind("Snakemake", LARGE, 12, "snakemake"),
+    *_QUICK,
+]
+
+
+def _enter(out: Path, program: str, arguments: list[str]) -> None:
+    os.setsid()
+    os.chdir(out)
+    for stream in (1, 2):
+        os.dup2(os.open("log", os.O_WRONLY | os.O_CREAT | os.O_APPEND), stream)
+    if program == "memwalk":
+        cli.main(["run", "sweep.yaml", "--out", ".", *arguments])
+    workflow = ["-s", str(SNAKEFILE), "-c2", "--configfile", "sweep.yaml", "--config", "out=."]
+    os.execv(sys.executable, [sys.executable, "-m", "snakemake", *workflow])
+
+
+def _start(out: Path, program: str = "memwalk", *arguments: str) -> Any:
+    process = multiprocessing.get_context("fork").Process(target=_enter, args=(out, program, arguments))
+    process.start()
+    return process
+
+
+def _prepared(out: Path, kind: Kind) -> Path:
+    out.mkdir()
+    (out / "sweep.yaml").write_text(json.dumps(kind.config))
+    return out
+
+
+def _finished(out: Path, program: str = "memwalk") -> xr.Dataset:
+    (last := _start(out, program)).join(300)
+    if last.exitcode != 0:
+        sys.exit(f"FAILED to finish:\n{(out / 'log').read_text()[-2000:]}")
+    return xr.load_dataset(out / "sweep/sweep.zarr", engine="zarr")
+
+
+def _walkers_left(out: Path) -> int:
+    """Looked at twice, since a run that goes on may be turning pieces into a part just then."""
+    states = (
+        State(Request([read_sweep(out / "sweep.yaml", out)], out, read_site(None), 1)) for _ in range(2)
+    )
+    return min(sum(len(b.cells) * sum(map(len, b.gaps)) for b in state.batches) for state in states)
+
+
+def _strike(process: Any, victim: str, rng: random.Random) -> bool:
     """False if there was no such victim just then."""
     with suppress(psutil.Error, ProcessLookupError, IndexError):
-        if victim == GROUP:
+        if victim == "the whole group":
             os.killpg(process.pid, signal.SIGKILL)
         else:
-            rng.choice(VICTIMS[victim](process)).kill()
+            command = psutil.Process(process.pid)
+            (
+                command if victim == "the command alone" else rng.choice(command.children(recursive=True))
+            ).kill()
         return True
     return False
 
 
-def _one_sweep(out: Path, expected: xr.Dataset, window: float, rng: random.Random, most: int) -> list[str]:
-    config = str(out.parent / "sweep.yaml")
-    direct = [*MEMWALK, "run", config, "--out", str(out)]
-    command = [
-        *rng.choice([direct, [*SNAKEMAKE, "--configfile", config, "-C", f"out={out}"]]),
-        "--cores",
-        "2",
-    ]
-    kills: list[str] = []
-    stored: dict[str, int] = {}
-    started: list[psutil.Popen] = []
+def _one_sweep(out: Path, kind: Kind, expected: xr.Dataset, rng: random.Random, most: int) -> list[str]:
+    commands = [("--shard", f"{i + 1}/{kind.shards}", "--cores", "1") for i in range(kind.shards)] or [()]
+    running = {command: _start(out, kind.program, *command) for command in commands}
+    started, kills, left, faults = list(running.values()), [], _walkers_left(out), []
     try:
-        while len(kills) < most and not (out / "sweep" / "report.html").exists():
-            if not started or started[-1].poll() is not None:
-                quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-                started.append(psutil.Popen(command, start_new_session=True, cwd=out.parent, **quiet))
-            time.sleep(rng.uniform(0, window))
-            victim = rng.choice([*VICTIMS, GROUP])
-            if started[-1].poll() is None and _strike(started[-1], victim, rng):
+        while len(kills) < most and running:
+            time.sleep(rng.uniform(0, kind.window))
+            command, victim = rng.choice(list(running)), rng.choice(VICTIMS)
+            if running[command].is_alive() and _strike(running[command], victim, rng):
                 kills.append(victim)
-                stored = _parts(out) | stored
-        started[-1].wait(300)
-        seconds_of(*command, timeout=300, cwd=out.parent)
-        seconds_of(*MEMWALK, "verify", "--out", out)
-        headers = list(read_all(list_parts(out / "cells")))
-        copies = Counter(
-            cell for part in headers if isinstance(part, Part) for cell in from_columns(part.columns)
-        )
-        checks = {
-            "the dataset differs": xr.open_zarr(out / "sweep" / "sweep.zarr").load().identical(expected),
-            "a part is damaged": all(isinstance(header, Part) for header in headers),
-            "a stored part was lost or written again": stored.items() <= _parts(out).items(),
-            "a cell was stored twice": set(copies.values()) == {1},
-        }
-        if failed := [words for words, passed in checks.items() if not passed]:
-            sys.exit(f"FAILED after {kills}: {'; '.join(failed)}")
+                running[command].join(0.05)
+                before, left = left, _walkers_left(out)
+                faults += ["a kill undid stored work"] * (left > before)
+            if running[command].exitcode == 0:
+                del running[command]
+            elif not running[command].is_alive():
+                started.append(_start(out, kind.program, *command))
+                running[command] = started[-1]
+        for process in running.values():
+            process.join(300)
+        faults += ["the dataset differs"] * (not _finished(out, kind.program).identical(expected))
     finally:
         for process in started:
             with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
+    parts = list(read_all(list_parts(out / "cells")))
+    copies = Counter(
+        (p.recipe, cell) for p in parts if isinstance(p, Part) for cell in from_columns(p.columns)
+    )
+    faults += ["a part is damaged"] * (not all(isinstance(part, Part) for part in parts))
+    faults += ["a cell was stored twice"] * (set(copies.values()) != {1})
+    if faults:
+        sys.exit(f"FAILED for {kind.name}, after {kills}: {'; '.join(faults)}")
     return kills
 
 
-def main(wanted: int = 100) -> None:
-    rng, kills, sweeps = random.Random(0), Counter[str](), 0
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
-        scratch = Path(name)
-        (scratch / "sweep.yaml").write_text(json.dumps(CONFIG))
-        whole = seconds_of(*MEMWALK, "run", scratch / "sweep.yaml", "--out", scratch / "calm", "--cores", 2)
-        expected = xr.open_zarr(scratch / "calm" / "sweep" / "sweep.zarr").load()
-        while (left := wanted - kills.total()) > 0:
-            sweeps += 1
-            kills.update(_one_sweep(scratch / str(sweeps), expected, whole / 2, rng, min(left, 5)))
-            print(f"{kills.total()} kills", flush=True)
-    print(", ".join(f"{victim}: {number}" for victim, number in kills.items()))
+def main(wanted: int = 300) -> None:
+    for module in ("pipeline.direct", "dataset.stored", "report.sweep", "cluster.worker"):
+        import_module(f"memwalk.{module}")
+    for config in (WHOLE, LONG):
+        simulate(
+            **config["grid"], t_max=config["t_max"], history=config.get("history"), walkers=1, theory=True
+        )
+    rng, victims, kinds, calm = random.Random(0), Counter[str](), Counter[str](), {}
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        for number, kind in enumerate(cycle(KINDS)):
+            if (key := json.dumps(kind.config)) not in calm:
+                calm[key] = _finished(_prepared(Path(scratch, f"calm-{number}"), kind))
+            out = _prepared(Path(scratch, str(number)), kind)
+            kills = _one_sweep(out, kind, calm[key], rng, min(wanted - victims.total(), _MOST_KILLS))
+            victims.update(kills)
+            kinds[kind.name] += len(kills)
+            print(f"{victims.total()} kills", flush=True)
+            if victims.total() == wanted:
+                break
+    print(*(", ".join(f"{name}: {n}" for name, n in counts.items()) for counts in (victims, kinds)), sep="\n")
     print(
-        f"\n{wanted} kills in {sweeps} sweeps; each ended as the undisturbed one, with no cell stored twice."
+        f"{wanted} kills in {number + 1} sweeps; each ended as the undisturbed one, with no cell stored twice."
     )
 
 

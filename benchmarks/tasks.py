@@ -19,23 +19,26 @@ from memwalk.units import format_bytes
 TASKS = 200
 
 
-def task_costs(scratch: Path) -> Iterator[list[str]]:
-    """Tasks of 32 cells with next to no walking. The driver and the scheduler are this process."""
+def small_tasks(number: int) -> list[Task]:
+    """Each of 32 cells, with next to no walking."""
     grid = {"q": 0.5, "gamma": 0.7, "mu": 2, "d": 1, "seed": 0}
     recipe = sweep_from_mapping({"grid": grid, "t_max": 1e5, "walkers": 2}, "benchmark").recipe
-    cells = [Cell(0.1 + k / 40, 0.7, 2.0, 1, 1.0, seed) for k in range(32) for seed in range(TASKS + 1)]
-    first, *tasks = (Task((batch,), range(2)) for batch in form_batches(recipe, cells, 10**9))
+    cells = [Cell(0.1 + k / 40, 0.7, 2.0, 1, 1.0, seed) for k in range(32) for seed in range(number)]
+    return [Task((batch,), range(2)) for batch in form_batches(recipe, cells, 10**9)]
+
+
+def task_costs(scratch: Path) -> Iterator[list[str]]:
+    first, *tasks = small_tasks(TASKS + 1)
     store = scratch / "tasks"
     store.mkdir()
     with redirect_stdout(StringIO()), local_pool(Site(), 1) as pool:
         shown = Progress()
         Driver(pool, store, shown).run([first])
-        wall, cpu = time.perf_counter(), time.process_time()
+        wall = time.perf_counter()
         Driver(pool, store, shown).run(tasks)
-        wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+        wall = time.perf_counter() - wall
     start = time.perf_counter()
     sizes = [len(read_part(path).content) for path in store.glob("*.zip")]
     survey = (time.perf_counter() - start) / len(sizes)
-    yield ["CPU in driver and scheduler, for a task", f"{cpu / TASKS * 1e3:.1f} ms", ""]
     yield ["a worker's time for a task with its part, synced", f"{wall / TASKS * 1e3:.0f} ms", ""]
     yield [f"checking a part of {format_bytes(sizes[0])}", f"{survey * 1e3:.2f} ms", ""]

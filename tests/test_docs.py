@@ -5,16 +5,18 @@ import re
 import shlex
 import shutil
 import sys
+import warnings
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 
+import memwalk as package
 from memwalk.cluster.site import Site
 from memwalk.config import load_model, load_sweep
 from memwalk.dataset.variables import VARIABLES
-from running import ROOT, SMALL, call, memwalk, write
+from running import ROOT, SMALL, call, memwalk, said_by, write
 
-pytestmark = pytest.mark.xdist_group("docs")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 by_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
@@ -31,30 +33,29 @@ def results(tmp_path_factory):
     return folder / "results"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.stem
 )
-def test_python_snippets(page, results, tmp_path):
+@pytest.mark.xdist_group("docs")
+def test_python_snippets(page, results, tmp_path, monkeypatch):
     shutil.copytree(results, tmp_path / "results")
     code = "\n".join(blocks(page, "python"))
-    call(
-        sys.executable,
-        "-W",
-        "error::UserWarning",
-        "-c",
-        code,
-        cwd=tmp_path,
-        env=os.environ | {"MPLBACKEND": "agg"},
-    )
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        exec(code, {})
+    plt.close("all")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")], ids=lambda page: page.stem)
 def test_commands(page, tmp_path):
     """On a tiny sweep. What takes minutes or needs a cluster, and has tests of its own, runs dry."""
     for name in ("Snakefile", "workflow", "profiles", "environment.yml"):
         (tmp_path / name).symlink_to(ROOT / name)
     write(tmp_path / "site.yaml", {"scheduler": "slurm"})
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for line in "".join(blocks(page, "sh")).splitlines():
         words = shlex.split(line, comments=True)
         if words[0] == "make":
@@ -76,7 +77,7 @@ def test_commands(page, tmp_path):
         if words[1] != "init":
             write(tmp_path / "sweep.yaml", SMALL)
         is_long = words[0] == "snakemake" or words[1] == "paper" or {"--site", "--address"} & set(words)
-        call(*words, *["--dry-run"] * bool(is_long), cwd=tmp_path, env=environment)
+        said_by(*words, *["--dry-run"] * bool(is_long), cwd=tmp_path)
 
 
 @by_page
@@ -100,10 +101,21 @@ def test_the_module_snippet(tmp_path):
     (snippet,) = blocks(ROOT / "docs/workflow.md", "snakemake")
     (tmp_path / "Snakefile").write_text(snippet)
     write(tmp_path / "sweep.yaml", SMALL)
-    assert "walk_simulate" in call(sys.executable, "-m", "snakemake", "--dry-run", cwd=tmp_path).stdout
+    assert "walk_simulate" in said_by("snakemake", "--dry-run", cwd=tmp_path)
 
 
 def test_the_readme_lists_every_page_and_the_manual_every_variable():
     readme, dataset = (ROOT / "README.md").read_text(), (ROOT / "docs/dataset.md").read_text()
     assert all(f"(docs/{page.name})" in readme for page in PAGES[1:])
     assert all(f"`{variable.name}`" in dataset for variable in VARIABLES)
+
+
+@pytest.mark.slow
+def test_the_site_builds_strictly_and_runs_the_tutorial_in_a_jupyter_kernel(tmp_path):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    call("make", "docs", f"ARGS=--site-dir {tmp_path}", cwd=ROOT, env=os.environ | {"PATH": path})
+    tutorial, reference = ((tmp_path / page).read_text() for page in ("index.html", "api.html"))
+    for output in ("32 cells: 16 done, 16 missing", "━━━", "data:image/png;base64", "q_c = 0.16596"):
+        assert output in tutorial
+    names = [f"{m}.{name}" for m in ("theory", "fits", "figures") for name in getattr(package, m).__all__]
+    assert all(f'id="memwalk.{name}"' in reference for name in ("run", "simulate", "paths", *names))

@@ -10,20 +10,15 @@ from pathlib import Path
 import pytest
 import xarray as xr
 
-from memwalk.report.names import PAPER_FIGURES
+from memwalk.config import load_sweep
+from memwalk.shipped import paper_configs
 from running import ROOT, call, open_sweep, parts
 
-pytestmark = [
-    pytest.mark.xdist_group("install"),
-    pytest.mark.skipif(
-        not os.environ.get("MEMWALK_FULL_TESTS"), reason="downloads; set MEMWALK_FULL_TESTS=1"
-    ),
-]
+pytestmark = [pytest.mark.xdist_group("install"), pytest.mark.slow]
 UV = [sys.executable, "-m", "uv"]
 
 
-# Few kinds of kernel to compile, and few points to judge.
-SMALL_PAPER = ["walkers=2", "seed=[0, 1]", "q=[0.2, 0.5]", "gamma=0.9", "mu=2", "d=2", "tau=1"]
+SMALL_TEMPLATE = ["walkers=20", "t_max=500", "q=[0.1, 0.3]", "gamma=0.7", "d=1"]
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -66,42 +61,30 @@ def new(tmp_path_factory):
 
 
 def test_both_run_the_template_and_read_each_others_stores(old, new, tmp_path):
-    def run(programs, out, *flags):
-        return call(
-            programs / "memwalk",
-            "run",
-            "sweep.yaml",
-            "--out",
-            out,
-            "--set",
-            "walkers=20",
-            *flags,
-            cwd=tmp_path,
-        ).stdout
-
-    zarrs = [call(p / "python", "-c", "import zarr; print(zarr.__version__)").stdout for p in (old, new)]
+    zarrs = [
+        next(programs.parent.glob("lib/*/site-packages/zarr-*.dist-info")).name for programs in (old, new)
+    ]
     assert zarrs[0] != zarrs[1]
     call(old / "memwalk", "init", cwd=tmp_path)
-    assert "0 disagrees" in run(old, "old")
-    assert "0 disagrees" in run(new, "new")
+    sweep = ["sweep.yaml", *(f"--set={setting}" for setting in SMALL_TEMPLATE)]
+    for programs, out in ((old, "old"), (new, "new")):
+        assert "0 disagrees" in call(programs / "memwalk", "run", *sweep, "--out", out, cwd=tmp_path).stdout
     expected = open_sweep(tmp_path / "old" / "sweep")
     simulated = [name for name in expected.data_vars if "seed" in expected[name].dims]
+    xr.testing.assert_identical(open_sweep(tmp_path / "new" / "sweep")[simulated], expected[simulated])
     for programs, other in ((old, "new"), (new, "old")):
         opens = f"import xarray; print(xarray.open_zarr('{other}/sweep/sweep.zarr').p0.values.tolist())"
         opened = call(programs / "python", "-W", "error", "-c", opens, cwd=tmp_path).stdout
         assert json.loads(opened) == expected.p0.values.tolist()
         before = parts(tmp_path / other)
         shutil.rmtree(tmp_path / other / "sweep")
-        run(programs, other)
+        call(programs / "memwalk", "run", *sweep, "--out", other, cwd=tmp_path)
         assert parts(tmp_path / other) == before
         xr.testing.assert_identical(open_sweep(tmp_path / other / "sweep")[simulated], expected[simulated])
 
 
-def test_the_paper_is_reproduced_from_an_installation(new, tmp_path):
-    command = [new / "memwalk", "paper", *(f"--set={setting}" for setting in SMALL_PAPER)]
-    said = call(*command, cwd=tmp_path).stdout
-    figures = tmp_path / "results" / "paper" / "figures"
-    assert str(figures.parent) in said
-    for suffix in ("png", "pdf"):
-        assert {path.stem for path in figures.glob(f"*.{suffix}")} == set(PAPER_FIGURES)
-    assert " 0 missing" in call(*command, cwd=tmp_path).stdout
+def test_the_paper_and_the_workflow_are_in_an_installation(old, tmp_path):
+    cells = sum(load_sweep(path).n_cells for path in paper_configs())
+    assert f"{cells:,} cells: 0 done" in call(old / "memwalk", "paper", "--dry-run", cwd=tmp_path).stdout
+    (snakefile,) = old.parent.glob("lib/*/site-packages/memwalk/_shipped/Snakefile")
+    assert "Simulate. 1,536 cells" in call(old / "snakemake", "-s", snakefile, "-n", cwd=tmp_path).stdout

@@ -40,7 +40,7 @@ def test_the_constraints_pin_every_dependency_to_what_is_tested():
     ("folder", "allowed"),
     [
         ("kernels", {"memwalk_kernels", "numpy", "numba", "llvmlite"}),
-        ("src/memwalk/theory", {"numpy", "scipy"}),
+        ("src/memwalk/theory", {"memwalk.theory", "numpy", "scipy"}),
     ],
 )
 def test_the_inner_packages_import_little(folder, allowed):
@@ -50,8 +50,9 @@ def test_the_inner_packages_import_little(folder, allowed):
         for node in ast.walk(ast.Module(run, [])):
             if isinstance(node, ast.Import):
                 imported |= {alias.name.split(".")[0] for alias in node.names}
-            elif isinstance(node, ast.ImportFrom) and node.level != 1:
-                imported.add((node.module or "..").split(".")[0])
+            elif isinstance(node, ast.ImportFrom):
+                names = node.module.split(".")
+                imported.add(".".join(names[: 1 + (names[0] == "memwalk")]))
     assert imported - sys.stdlib_module_names == allowed
 
 

@@ -38,8 +38,6 @@ from running import (
     write,
 )
 
-pytestmark = pytest.mark.xdist_group("faults")
-
 
 @pytest.fixture
 def command(tmp_path):
@@ -52,6 +50,7 @@ def at_a_random_moment(out, seed, stored=0):
     time.sleep(random.Random(seed).uniform(0, 0.4))
 
 
+@pytest.mark.slow
 def test_a_run_outlives_its_workers_and_listens_on_loopback_only(command, tmp_path, undisturbed):
     with background(tmp_path / "log", *command) as run:
         at_a_random_moment(tmp_path, 1)
@@ -65,6 +64,7 @@ def test_a_run_outlives_its_workers_and_listens_on_loopback_only(command, tmp_pa
     assert_recovered(tmp_path, "long", undisturbed, before)
 
 
+@pytest.mark.slow
 def test_killing_the_whole_group_again_and_again(command, tmp_path, undisturbed):
     before = {}
     for seed in (2, 3, None):
@@ -80,6 +80,7 @@ def test_killing_the_whole_group_again_and_again(command, tmp_path, undisturbed)
     assert not list(tmp_path.rglob(".tmp-*"))
 
 
+@pytest.mark.slow
 def test_killing_snakemake_alone_leaves_nothing_to_unlock(tmp_path, undisturbed):
     write(tmp_path / "long.yaml", LONG)
     command = [*SNAKEMAKE, "-s", ROOT / "Snakefile", "--cores", 1, "--configfile", "long.yaml"]
@@ -93,6 +94,7 @@ def test_killing_snakemake_alone_leaves_nothing_to_unlock(tmp_path, undisturbed)
     assert_recovered(tmp_path / "results", "long", undisturbed, before)
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_everything_and_says_how_to_go_on(command, tmp_path, undisturbed):
     # Hours of work in tasks of a minute: a run that waited for one would outlast `wait`.
     endless = [*command, "--set", "walkers=1e7"]
@@ -114,6 +116,7 @@ def test_ctrl_c_stops_everything_and_says_how_to_go_on(command, tmp_path, undist
     assert_recovered(tmp_path, "long", undisturbed, before)
 
 
+@pytest.mark.slow
 def test_a_second_run_waits_and_an_unfinished_sweep_can_be_aggregated(command, tmp_path, undisturbed):
     with background(tmp_path / "first.log", *command) as first:
         wait_until(lambda: parts(tmp_path))
@@ -158,6 +161,7 @@ def test_a_cell_that_keeps_failing_is_named_and_the_rest_of_its_task_is_stored(
     assert not pieces(tmp_path / "results")
 
 
+@pytest.mark.slow
 def test_a_local_worker_that_dask_has_given_up_on_is_replaced():
     with dask.config.set({"distributed.deploy.lost-worker-timeout": "0.1s"}), local_pool(Site(), 1) as pool:
         (nanny,) = pool.client.cluster.workers.values()
@@ -166,6 +170,7 @@ def test_a_local_worker_that_dask_has_given_up_on_is_replaced():
         wait_until(lambda: pool.tend(1, 1)[0], 60)
 
 
+@pytest.mark.slow
 def test_a_small_run_outlives_its_worker_and_leaves_none_behind(tmp_path, build):
     config = changed(LONG, seed=[0, 1, 2])
     command = [*MEMWALK, "run", write(tmp_path / "s.yaml", config), "--out", tmp_path, "--cores", 1]
@@ -193,6 +198,7 @@ def small_disk(tmp_path):
     call("umount", "--lazy", disk)
 
 
+@pytest.mark.slow
 def test_a_full_or_read_only_disk_is_named_and_the_earlier_dataset_stays(
     small_disk, tmp_path, build, address
 ):

@@ -15,8 +15,6 @@ from memwalk.store.survey import survey
 from memwalk.tasks import plan
 from running import SMALL, changed, memwalk, open_sweep, parts, stored_cells, write
 
-pytestmark = pytest.mark.xdist_group("store")
-
 
 def test_a_widened_reordered_renamed_sweep_adds_only_its_new_cells(build, tmp_path):
     out, wide = tmp_path / "results", changed(SMALL, q=[0.3, 0.2, 0.1], seed=[2, 1, 0], mu=[2, 0.5])
@@ -74,6 +72,7 @@ def test_what_does_not_change_a_cell_reuses_it(build, tmp_path):
     assert (ds.verdict == "agrees").all()
 
 
+@pytest.mark.slow
 def test_one_large_cell_is_split_over_the_workers_and_keeps_its_bits(build, tmp_path):
     cell = {"q": 0.2, "gamma": 0.7, "mu": 0.5, "d": 1, "seed": 0}
     config = {"grid": cell, "t_max": 1e5, "walkers": 3000}
@@ -92,6 +91,7 @@ def test_a_memory_budget_changes_the_lanes_and_not_the_bits(build, tmp_path):
     xr.testing.assert_identical(build(config, memory="351MB"), build(config, out=tmp_path / "roomy"))
 
 
+@pytest.mark.slow
 def test_aggregation_does_not_depend_on_the_chunks(build, tmp_path, monkeypatch):
     grid = {"q": [0.1, 0.2, 0.3], "gamma": 0.7, "mu": [0.5, 2], "seed": [0, 1, 2]}
     config = changed(SMALL, **grid, tau=[0.5, 1], record={"map_times": [5], "map_radius": 2})
@@ -104,6 +104,7 @@ def test_aggregation_does_not_depend_on_the_chunks(build, tmp_path, monkeypatch)
         assert np.prod(zarr.open_array(tmp_path / f"results/by{cells}/sweep.zarr/p0_t").chunks[:-1]) <= cells
 
 
+@pytest.mark.slow
 def test_a_bounded_history_is_stored_with_its_companion_which_another_sweep_can_use(tmp_path):
     config, out = changed(SMALL, t_max=1e100, history=1024), tmp_path / "results"
     said = memwalk("run", write(tmp_path / "long.yaml", config), cwd=tmp_path)

@@ -12,9 +12,8 @@ from memwalk.errors import ConfigError, MemwalkError
 from memwalk.pipeline import opening
 from running import LONG, SMALL, call, changed, open_sweep
 
-pytestmark = pytest.mark.xdist_group("python")
 
-
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard_and_its_process_is_left_as_it_was(tmp_path, undisturbed):
     (tmp_path / "script.py").write_text(f"""
 import multiprocessing, os, signal, time
@@ -33,6 +32,7 @@ assert own.is_alive()
     xr.testing.assert_identical(open_sweep(tmp_path / "results/long"), undisturbed)
 
 
+@pytest.mark.slow
 def test_the_users_client_does_the_work_and_stays_open(address, tmp_path):
     with Client(address, set_as_default=False) as client:
         done = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)

@@ -149,6 +149,7 @@ def test_a_part_that_is_harmed_after_the_plan_is_not_used(finished):
         write_dataset(store, found, finished / "new.zarr", 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     [[*MEMWALK, "run", "s.yaml"], [*SNAKEMAKE, "-s", ROOT / "Snakefile", "-c2", "--configfile", "s.yaml"]],
@@ -170,6 +171,7 @@ sys.addaudithook(note)
     assert len(opened) > 1
 
 
+@pytest.mark.slow
 def test_a_backend_inherited_from_a_notebook_does_not_cost_the_report(finished):
     report = finished / "results/s/report.html"
     script = [sys.executable, "-c", "import memwalk; memwalk.run('s.yaml')"]

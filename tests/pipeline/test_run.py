@@ -115,6 +115,7 @@ def test_a_deleted_output_comes_back_and_the_users_files_stay(ran, tmp_path):
     assert (out / NAME / "figures" / "mine.txt").exists()
 
 
+@pytest.mark.slow
 def test_plain_snakemake_runs_a_users_file_with_nothing_of_the_default(tmp_path):
     (tmp_path / "mine.yaml").write_text(
         "grid: {q: 1e-1, γ: 0.7, mu: 2, d: 1, seeds: [3]}\nt_max: 1e3\nwalkers: 5\n"
@@ -133,9 +134,10 @@ def test_plain_snakemake_runs_a_users_file_with_nothing_of_the_default(tmp_path)
     assert "Traceback" not in refused
 
 
-def test_a_terminal_gets_a_bar(tmp_path, address):
+@pytest.mark.slow
+def test_a_terminal_gets_a_bar(tmp_path):
     primary, secondary = pty.openpty()
-    command = [*MEMWALK, "run", write(tmp_path / "s.yaml", SMALL), "--out", tmp_path, "--address", address]
+    command = [*MEMWALK, "run", write(tmp_path / "s.yaml", SMALL), "--out", tmp_path]
     call(*command, stdout=secondary, stderr=secondary, env=os.environ | {"TERM": "xterm"})
     shown = os.read(primary, 1 << 16).decode(errors="replace")
     assert "\r━━━" in shown

@@ -22,7 +22,6 @@ from memwalk.tasks.plan import form_batches
 from memwalk_kernels import KERNEL_VERSION
 from running import ROOT, SMALL, changed, memwalk, open_sweep, parts, stored_cells, write
 
-pytestmark = pytest.mark.xdist_group("store")
 FORMAT_1 = ROOT / "tests" / "fixtures" / "format-1"
 
 

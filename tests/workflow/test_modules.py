@@ -5,8 +5,6 @@ import pytest
 
 from running import SMALL, changed, memwalk, open_sweep, said_by, write
 
-pytestmark = pytest.mark.xdist_group("modules")
-
 
 def module(name, config, *options):
     lines = ["snakefile: memwalk.SNAKEFILE", f"config: {config!r}", *options]
@@ -28,6 +26,7 @@ def target(inputs):
     return f"rule mine:\n    default_target: True\n    input: {inputs}\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("needed", ["rules.walk_all.input", "'results/s/sweep.zarr'"])
 def test_a_users_rule_follows_the_results_whoever_changed_them(finished, needed):
     table = target(needed) + "    output: 'table.csv'\n    shell: 'cp results/s/summary.csv {output}'\n"
@@ -39,6 +38,7 @@ def test_a_users_rule_follows_the_results_whoever_changed_them(finished, needed)
     assert pd.read_csv(finished / "table.csv").q.tolist() == [0.3]
 
 
+@pytest.mark.slow
 def test_several_sweeps_at_once_with_each_option_of_module(tmp_path):
     write(tmp_path / "other.yaml", {"colour": "blue"})
     options = {

@@ -10,7 +10,6 @@ import xarray as xr
 
 from running import SMALL, changed, dates, memwalk, open_sweep, parts, snakemake, write
 
-pytestmark = pytest.mark.xdist_group("options")
 RESULTS = [
     "sweep.zarr/.zmetadata",
     "summary.csv",
@@ -26,6 +25,7 @@ def planned(*arguments, cwd):
     return set(re.findall(r"^(\w+) +1$", said, re.MULTILINE)) - {"all", "total"}
 
 
+@pytest.mark.slow
 def test_stop_early_name_a_target_report_and_delete(tmp_path):
     write(tmp_path / "s.yaml", SMALL)
     out, folder = tmp_path / "results", tmp_path / "results" / "s"
@@ -51,6 +51,7 @@ def test_stop_early_name_a_target_report_and_delete(tmp_path):
     assert parts(out) == stored
 
 
+@pytest.mark.slow
 def test_forcing_makes_the_results_again_and_touching_only_dates_them(finished):
     folder, stored = finished / "results/s", parts(finished / "results")
     expected, before = open_sweep(folder), dates(folder)
@@ -104,6 +105,7 @@ def test_damage_calls_for_its_rule_whatever_the_dates(finished, lost, rules):
     assert planned("--rerun-triggers", "mtime", "--", cwd=finished) == rules
 
 
+@pytest.mark.slow
 def test_a_failed_rename_keeps_the_earlier_dataset_and_the_next_run_goes_on(finished):
     folder = finished / "results/s"
     earlier = open_sweep(folder)

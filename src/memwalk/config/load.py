@@ -1,5 +1,7 @@
 """The ways in: a file, Python data, and overrides from the command line."""
 
+from __future__ import annotations
+
 import os
 import re
 import warnings
@@ -30,7 +32,28 @@ class ConfigWarning(UserWarning):
 
 
 def load_sweep(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Sweep:
-    """The sweep in a YAML or JSON file, after overrides such as `q=[0.1,0.2]` or `tolerance.sigmas=4`."""
+    """Read and check a sweep file. Raises `memwalk.errors.ConfigError`, with the line at fault.
+
+    Parameters
+    ----------
+    path
+        A YAML or JSON file.
+    overrides
+        Settings that replace the file's, as `--set` takes them.
+
+    Returns
+    -------
+    Sweep
+        Its keys as attributes, and `n_cells`. `memwalk.run` takes it.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from memwalk.config import load_sweep
+    >>> _ = Path("s.yaml").write_text("{q: 0.1, gamma: 0.7, mu: 2, d: 1, seed: 0, t_max: 1e3, walkers: 10}")
+    >>> load_sweep("s.yaml", ["q=[0.1, 0.2]"]).grid.q
+    (0.1, 0.2)
+    """
     settings = Settings(Sweep, str(path), _MOVES)
     settings.update(*_parse_file(path))
     rule = settings.given.get(("model",))
@@ -39,8 +62,30 @@ def load_sweep(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> S
     return _sweep(settings, overrides)
 
 
-def sweep_from_mapping(data: Mapping[str, Any], origin: str, overrides: Sequence[str] = ()) -> Sweep:
-    """The sweep in Python data, by the rules for a file. `origin` names the data in messages."""
+def sweep_from_mapping(data: Mapping[str, object], origin: str, overrides: Sequence[str] = ()) -> Sweep:
+    """Check a sweep in Python data, by the rules for a file.
+
+    Parameters
+    ----------
+    data
+        The keys of a sweep file. An axis may be a numpy array.
+    origin
+        What to call the data in a message.
+    overrides
+        Settings that replace the data's, as `--set` takes them.
+
+    Returns
+    -------
+    Sweep
+        Its keys as attributes, and `n_cells`. `memwalk.run` takes it.
+
+    Examples
+    --------
+    >>> from memwalk.config import sweep_from_mapping
+    >>> grid = {"q": [0.05, {"start": 0.1, "stop": 0.2, "num": 3}], "gamma": 0.7, "mu": 2, "d": 1, "seed": 0}
+    >>> sweep_from_mapping({"grid": grid, "t_max": 1e3, "walkers": 10}, "my sweep").grid.q
+    (0.05, 0.1, 0.15, 0.2)
+    """
     settings = Settings(Sweep, origin, _MOVES)
     settings.update(parse_python(data, origin), origin)
     return _sweep(settings, overrides)

@@ -9,11 +9,11 @@ The parameters are the reset probability ``q``, the trap strength ``gamma`` and 
 ``d`` (1 to 8).
 """
 
-from ._finite_time import p0_late, p0_t
-from ._msd import msd
-from ._profile import levy_tail, profile, profile_mass
-from ._stationary import beta, gamma_c, nu, p0, p_no_return, q_c, q_star, xi
-from ._traps import p_trap
+from memwalk.theory._finite_time import p0_late, p0_t
+from memwalk.theory._msd import msd
+from memwalk.theory._profile import levy_tail, profile, profile_mass
+from memwalk.theory._stationary import beta, gamma_c, nu, p0, p_no_return, q_c, q_star, xi
+from memwalk.theory._traps import p_trap
 
 __all__ = [
     "beta",

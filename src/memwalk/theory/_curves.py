@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._arguments import Floats, Indices
-from ._green import log_return_probability
-from ._recursion import STENCIL, integrate, schedule, stencil
-from ._recursion_depleting import integrate_depleting
-from ._slow_flow import flow
-from ._spectrum import PANEL_WIDTH, Spectrum, spectrum
+from memwalk.theory._arguments import Floats, Indices
+from memwalk.theory._green import log_return_probability
+from memwalk.theory._recursion import STENCIL, integrate, schedule, stencil
+from memwalk.theory._recursion_depleting import integrate_depleting
+from memwalk.theory._slow_flow import flow
+from memwalk.theory._spectrum import PANEL_WIDTH, Spectrum, spectrum
 
 # curve(t, odd, time, point) is, at t[time], the smooth curve of each point through its even or its odd times.
 Curve = Callable[[Floats, Indices, Indices, Indices], Floats]

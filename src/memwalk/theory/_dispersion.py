@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ._arguments import Floats
-from ._quadrature import gauss_panels
+from memwalk.theory._arguments import Floats
+from memwalk.theory._quadrature import gauss_panels
 
 LOG_PI = float(np.log(np.pi))
 

@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import Floats, Indices, Result, batches, distinct_triples, per_walk
-from ._curves import LEAST_RATE, Batch, Curve, Mesh, long_curve, settling_time, short_curve
-from ._readings import at, late
+from memwalk.theory._arguments import Floats, Indices, Result, batches, distinct_triples, per_walk
+from memwalk.theory._curves import LEAST_RATE, Batch, Curve, Mesh, long_curve, settling_time, short_curve
+from memwalk.theory._readings import at, late
 
 _Reading = Callable[[Curve, Floats, Indices], Floats]
 

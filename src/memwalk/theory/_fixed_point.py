@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._arguments import Floats, Indices, distinct_pairs
-from ._green import LOG_S_MIN, Green, green
+from memwalk.theory._arguments import Floats, Indices, distinct_pairs
+from memwalk.theory._green import LOG_S_MIN, Green, green
 
 _BATCH = 256
 

@@ -13,11 +13,11 @@ so the root keeps its relative accuracy next to the threshold r = cHR.
 import numpy as np
 from scipy import special
 
-from ._arguments import Floats, distinct_pairs, distinct_triples
-from ._fixed_point import State, threshold
-from ._green import LOG_S_MIN, green
-from ._roots import rising_root
-from ._spectrum import spectrum
+from memwalk.theory._arguments import Floats, distinct_pairs, distinct_triples
+from memwalk.theory._fixed_point import State, threshold
+from memwalk.theory._green import LOG_S_MIN, green
+from memwalk.theory._roots import rising_root
+from memwalk.theory._spectrum import spectrum
 
 _BATCH = 256
 # H − 1 is below 1/σ², which rounds to 0 from here on.

@@ -13,10 +13,10 @@ import math
 import numpy as np
 from scipy import special
 
-from ._arguments import Floats, Indices
-from ._green import LOG_S_MIN
-from ._green_between import GreenBetween, Sites, green_between
-from ._roots import root_near
+from memwalk.theory._arguments import Floats, Indices
+from memwalk.theory._green import LOG_S_MIN
+from memwalk.theory._green_between import GreenBetween, Sites, green_between
+from memwalk.theory._roots import root_near
 
 # Rounding turns an eigenvector by about 1e-15 over the gap to the next eigenvalue.
 _LEAST_GAP = 1e-7

@@ -16,8 +16,8 @@ import math
 
 import numpy as np
 
-from ._arguments import Floats, Indices, batches, distinct_pairs
-from ._recursion import ORDER, Schedule, combined, schedule, stencil
+from memwalk.theory._arguments import Floats, Indices, batches, distinct_pairs
+from memwalk.theory._recursion import ORDER, Schedule, combined, schedule, stencil
 
 _BATCH = 64
 # Each time needs half a kilobyte while it is interpolated.

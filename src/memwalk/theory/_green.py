@@ -10,9 +10,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ._arguments import Floats
-from ._dispersion import amplitude, zone_rule
-from ._quadrature import gauss_panels
+from memwalk.theory._arguments import Floats
+from memwalk.theory._dispersion import amplitude, zone_rule
+from memwalk.theory._quadrature import gauss_panels
 
 LOG_S_MIN = -1500.0
 

@@ -8,9 +8,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ._arguments import Floats
-from ._green import green
-from ._propagator import log_levy_propagator, log_neighbour_propagator
+from memwalk.theory._arguments import Floats
+from memwalk.theory._green import green
+from memwalk.theory._propagator import log_levy_propagator, log_neighbour_propagator
 
 Sites = tuple[tuple[float, ...], ...]
 

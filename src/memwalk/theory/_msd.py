@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import Floats, Result, elementwise
-from ._forgetting import forgetful_msd
-from ._quadrature import gauss_panels
+from memwalk.theory._arguments import Floats, Result, elementwise
+from memwalk.theory._forgetting import forgetful_msd
+from memwalk.theory._quadrature import gauss_panels
 
 # With forgetting, the cost of a curve grows like ln² t.
 _FORGETS_UNTIL = 1e30

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ._arguments import Floats, Indices, Result, batches, distinct_pairs, per_walk
-from ._dispersion import LOG_PI, amplitude, log_k_panels
-from ._stationary import stationary_state
+from memwalk.theory._arguments import Floats, Indices, Result, batches, distinct_pairs, per_walk
+from memwalk.theory._dispersion import LOG_PI, amplitude, log_k_panels
+from memwalk.theory._stationary import stationary_state
 
 _BATCH = 256
 

@@ -6,8 +6,8 @@ It is the probability that a walk which jumps at unit rate is n sites from its s
 import numpy as np
 from scipy import special
 
-from ._arguments import Floats
-from ._dispersion import LOG_PI, epsilon, log_k_panels
+from memwalk.theory._arguments import Floats
+from memwalk.theory._dispersion import LOG_PI, epsilon, log_k_panels
 
 # Halfway between the real axis, where e^{ink} stops decaying, and π/4, where e^{−uε} does as μ → 2.
 _RAY = np.pi / 8

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import Floats
+from memwalk.theory._arguments import Floats
 
 
 @cache

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ._arguments import Floats, Indices
-from ._curves import Curve
-from ._quadrature import gauss_of_mean
+from memwalk.theory._arguments import Floats, Indices
+from memwalk.theory._curves import Curve
+from memwalk.theory._quadrature import gauss_of_mean
 
 # Windows that end before this are summed term by term; later ones are smooth enough for a Gauss rule.
 _SUMMED_UNTIL = 256

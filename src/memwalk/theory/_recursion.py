@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._arguments import Floats, Indices
-from ._quadrature import lagrange
-from ._spectrum import Spectrum
+from memwalk.theory._arguments import Floats, Indices
+from memwalk.theory._quadrature import lagrange
+from memwalk.theory._spectrum import Spectrum
 
 # The highest order at which backward differentiation is stable.
 ORDER = 6

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import scipy
 
-from ._arguments import Floats
+from memwalk.theory._arguments import Floats
 
 
 def rising_root(f: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:

@@ -14,8 +14,8 @@ No rate in ln t exceeds about 1, so an explicit method can take long steps.
 
 import numpy as np
 
-from ._arguments import Floats
-from ._spectrum import Spectrum
+from memwalk.theory._arguments import Floats
+from memwalk.theory._spectrum import Spectrum
 
 
 def flow(q: Floats, gamma: Floats, tau: Floats, rule: Spectrum, m: Floats, step: float, steps: int) -> Floats:

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ._arguments import Floats, batches
-from ._dispersion import zone_rule
-from ._quadrature import gauss_of_measure
+from memwalk.theory._arguments import Floats, batches
+from memwalk.theory._dispersion import zone_rule
+from memwalk.theory._quadrature import gauss_of_measure
 
 PANEL_WIDTH = 1.25
 

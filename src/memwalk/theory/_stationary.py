@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import Floats, Result, elementwise, per_walk
-from ._fixed_point import State, base_state, threshold
-from ._fixed_point_depleting import critical_gamma, critical_q, depleting_state
-from ._green import green
+from memwalk.theory._arguments import Floats, Result, elementwise, per_walk
+from memwalk.theory._fixed_point import State, base_state, threshold
+from memwalk.theory._fixed_point_depleting import critical_gamma, critical_q, depleting_state
+from memwalk.theory._green import green
 
 
 def stationary_state(q: Floats, gamma: Floats, tau: Floats, mu: float, d: int) -> State:

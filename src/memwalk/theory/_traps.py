@@ -10,9 +10,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import Floats, Result, checked, elementwise
-from ._fixed_point_traps import shares
-from ._stationary import p0
+from memwalk.theory._arguments import Floats, Result, checked, elementwise
+from memwalk.theory._fixed_point_traps import shares
+from memwalk.theory._stationary import p0
 
 Trap: TypeAlias = Mapping[str, ArrayLike] | tuple[ArrayLike, float]
 
