@@ -1,8 +1,9 @@
 """Run a batch of cells that share one random stream: the way into the kernels."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from memwalk_kernels import layout
 from memwalk_kernels.allocation import aligned, reuse_freed_memory
 from memwalk_kernels.block import new_block
-from memwalk_kernels.recorders import Sample, record
+from memwalk_kernels.recorders import Integers, Sample, record, side_by_side
 from memwalk_kernels.schedule import SIGNED_BINS, Schedule
 from memwalk_kernels.streams import limit, seed_walkers
 from memwalk_kernels.tally import Tally, merge
@@ -18,6 +19,7 @@ from memwalk_kernels.walk import walk
 from memwalk_kernels.zeta import alias_table
 
 _SAMPLE_BYTES = 1 << 23  # of positions and histograms at once; less, and Python's own overhead shows
+_MOST_WALKERS = 256  # at once
 
 
 @dataclass(frozen=True)
@@ -31,27 +33,33 @@ class Batch:
     schedule: Schedule
     coordinate_bytes: int
 
+    @property
+    def lanes(self) -> int:
+        return layout.lanes_for(len(self.q))
+
+    @property
+    def nearest_neighbours(self) -> bool:
+        return self.mu == layout.NEAREST_NEIGHBOURS
+
     def cells(self, chosen: slice) -> "Batch":
         return replace(self, q=self.q[chosen], gamma=self.gamma[chosen], tau=self.tau[chosen])
 
 
+class _Counts(NamedTuple):
+    """As in `Sample`, with the spare lanes."""
+
+    trap_visits: Integers
+    x0_visits: Integers
+    trap_slots: Integers | None
+
+
 def run(batch: Batch, walkers: range) -> dict[str, Tally]:
     """The tallies of these walkers, with one lane for each cell. With no walkers it only compiles."""
-    schedule, lanes, d = batch.schedule, layout.lanes_for(len(batch.q)), len(batch.x0)
-    if (
-        lanes == 1
-        and batch.mu == layout.NEAREST_NEIGHBOURS
-        and layout.history_bytes(1, d, 4, schedule.t_max, schedule.history) < 1 << 21
-    ):
-        # Scalar code gains nothing from narrow integers while it is in cache, and these need no watching.
-        batch = replace(batch, coordinate_bytes=max(batch.coordinate_bytes, 4))
-    size = layout.history_bytes(lanes, d, batch.coordinate_bytes, schedule.t_max, schedule.history)
+    batch, schedule, d = _in_best_width(batch), batch.schedule, len(batch.x0)
     reuse_freed_memory()
-    memory = aligned((size,), np.uint8)
-    entries = len(schedule.position_times) * d + SIGNED_BINS
-    if schedule.overwrites:
-        entries += len(schedule.count_times) * (d + 3)  # a position and three counts at every stop
-    at_once = max(1, min(256, _SAMPLE_BYTES // (entries * lanes * 8)))
+    memory = aligned((_history_bytes(batch, schedule.total_steps),), np.uint8)
+    entries = len(schedule.position_times) * d * (2 if schedule.overwrites else 1) + SIGNED_BINS
+    at_once = max(1, min(_MOST_WALKERS, _SAMPLE_BYTES // (entries * batch.lanes * 8)))
     total = None
     for first in range(0, max(len(walkers), 1), at_once):
         total = merge(total, record(sample(batch, walkers[first : first + at_once], memory)))
@@ -59,25 +67,83 @@ def run(batch: Batch, walkers: range) -> dict[str, Tally]:
     return total
 
 
+def positions(batch: Batch, walkers: range, times: Sequence[int]) -> NDArray[np.int64]:
+    """Where the walkers that `run` tallies are at these sorted times, [walker, time, axis, cell]."""
+    batch, steps = _in_best_width(batch), batch.schedule.steps_at(times)
+    found = _room_for_positions(batch, walkers, steps)
+    if not len(steps):
+        return found
+    memory = aligned((_history_bytes(batch, int(steps[-1])),), np.uint8)
+    for first in range(0, len(walkers), _MOST_WALKERS):
+        some = slice(first, first + _MOST_WALKERS)
+        while _walk(batch, walkers[some], memory, steps[-1:], steps, found[some]) is None:
+            batch = replace(batch, coordinate_bytes=2 * batch.coordinate_bytes)
+            del memory  # first, so that the two are never held together
+            memory = aligned((_history_bytes(batch, int(steps[-1])),), np.uint8)
+    return found
+
+
 def sample(batch: Batch, walkers: range, memory: NDArray[np.uint8]) -> Sample:
     """Walk these walkers, with their history in `memory` if it is large enough."""
-    schedule, cells, d = batch.schedule, len(batch.q), len(batch.x0)
-    lanes, dtype = layout.lanes_for(cells), np.dtype(f"i{batch.coordinate_bytes}")
-    size = layout.history_bytes(lanes, d, dtype.itemsize, schedule.t_max, schedule.history)
+    schedule, cells = batch.schedule, len(batch.q)
+    steps = np.sort(schedule.position_times) if schedule.overwrites else schedule.position_times
+    found = _room_for_positions(batch, walkers, steps)
+    counts = _walk(batch, walkers, memory, schedule.count_times, steps, found)
+    if counts is None:
+        # Half the lanes at twice the width fit in the same memory.
+        wider, half = replace(batch, coordinate_bytes=2 * batch.coordinate_bytes), max(1, batch.lanes // 2)
+        return side_by_side(
+            [sample(wider.cells(slice(i, i + half)), walkers, memory) for i in range(0, cells, half)]
+        )
+    if schedule.overwrites:
+        found = found.take(np.searchsorted(steps, schedule.position_times), axis=1)
+    kept = {
+        name: np.ascontiguousarray(a[..., :cells]) for name, a in counts._asdict().items() if a is not None
+    }
+    return Sample(schedule, batch.x0, batch.nearest_neighbours, positions=found, **kept)
+
+
+def _history_bytes(batch: Batch, steps: int) -> int:
+    return layout.history_bytes(
+        batch.lanes, len(batch.x0), batch.coordinate_bytes, steps, batch.schedule.history
+    )
+
+
+def _in_best_width(batch: Batch) -> Batch:
+    """Scalar code gains nothing from narrow integers while it is in cache, and those of 4 bytes need no watching."""
+    wide = replace(batch, coordinate_bytes=max(batch.coordinate_bytes, 4))
+    in_cache = _history_bytes(wide, batch.schedule.total_steps) < 1 << 21
+    return wide if batch.lanes == 1 and batch.nearest_neighbours and in_cache else batch
+
+
+def _room_for_positions(batch: Batch, walkers: range, steps: Integers) -> NDArray[np.int64]:
+    """With the spare room after it that `simd.pack` needs."""
+    shape = len(walkers), len(steps), len(batch.x0), len(batch.q)
+    return np.empty(math.prod(shape) + batch.lanes, np.int64)[: -batch.lanes].reshape(shape)
+
+
+def _walk(
+    batch: Batch,
+    walkers: range,
+    memory: NDArray[np.uint8],
+    count_times: Integers,
+    position_times: Integers,
+    found: NDArray[np.int64],
+) -> _Counts | None:
+    """Call the kernel, which fills `found` with positions. None if a coordinate outgrew its type."""
+    schedule, lanes, cells, d = batch.schedule, batch.lanes, len(batch.q), len(batch.x0)
+    dtype, size = np.dtype(f"i{batch.coordinate_bytes}"), _history_bytes(batch, int(count_times[-1]))
     history = memory[:size].view(dtype) if size <= len(memory) else aligned((size,), np.uint8).view(dtype)
-    nearest = batch.mu == layout.NEAREST_NEIGHBOURS
-    can_wrap = nearest and (
+    can_wrap = batch.nearest_neighbours and (
         dtype.itemsize < 4 or max(map(abs, batch.x0)) + schedule.total_steps > np.iinfo(dtype).max
     )
 
     def limits(probabilities: Sequence[float]) -> tuple[Any, ...]:
         return tuple(limit(probabilities[min(lane, cells - 1)]) for lane in range(lanes))
 
-    trap_visits = np.empty((len(walkers), len(schedule.count_times), lanes), np.int64)
-    trap_slots = np.empty_like(trap_visits) if schedule.overwrites else trap_visits
-    x0_visits = np.empty_like(trap_visits) if any(batch.x0) else trap_slots
-    position_times = schedule.count_times if schedule.overwrites else schedule.position_times
-    positions = np.empty((len(walkers), len(position_times), d, lanes), np.int64)
+    trap_visits = np.empty((len(walkers), len(count_times), lanes), np.int64)
+    trap_slots = np.empty_like(trap_visits) if schedule.overwrites else None
+    x0_visits = np.empty_like(trap_visits) if any(batch.x0) else None
     finished = walk(
         seed_walkers(batch.key, walkers),
         limits(batch.q),
@@ -86,26 +152,18 @@ def sample(batch: Batch, walkers: range, memory: NDArray[np.uint8]) -> Sample:
         limit(max(batch.q)),
         tuple(np.array(batch.x0, dtype)),
         float(batch.mu),
-        None if nearest else alias_table(batch.mu),
+        None if batch.nearest_neighbours else alias_table(batch.mu),
         dtype.type(np.iinfo(dtype).min) if can_wrap else None,
         history,
         *new_block(d),
-        schedule.count_times,
+        count_times,
         trap_visits,
-        x0_visits if any(batch.x0) else None,
+        x0_visits,
         position_times,
-        positions,
+        found,
         schedule.history if schedule.overwrites else None,
-        trap_slots if schedule.overwrites else None,
+        trap_slots,
     )
-    arrays = [trap_visits, x0_visits, positions]
-    if schedule.overwrites:
-        wanted = positions.take(np.searchsorted(position_times, schedule.position_times), axis=1)
-        arrays = [trap_visits, x0_visits, wanted, trap_slots]
-    if not finished:
-        # Half the lanes at twice the width fit in the same memory.
-        wider, half = replace(batch, coordinate_bytes=2 * dtype.itemsize), max(1, lanes // 2)
-        again = [sample(wider.cells(slice(i, i + half)), walkers, memory) for i in range(0, cells, half)]
-        parts = [(s.trap_visits, s.x0_visits, s.positions, s.trap_slots)[: len(arrays)] for s in again]
-        arrays = [np.concatenate(same, axis=-1) for same in zip(*parts, strict=True)]
-    return Sample(schedule, batch.x0, nearest, *(np.ascontiguousarray(a[..., :cells]) for a in arrays))
+    if x0_visits is None:
+        x0_visits = trap_visits if trap_slots is None else trap_slots
+    return _Counts(trap_visits, x0_visits, trap_slots) if finished else None

@@ -5,8 +5,8 @@ takes the scatter across walkers.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -67,6 +67,17 @@ class Sample:
         radial = np.zeros((walkers, RADIAL_BINS, lanes), np.int16)
         _fill_histograms(self.positions, times - len(self.schedule.late_samples), signed, radial)
         return signed, radial
+
+
+def side_by_side(samples: Sequence[Sample]) -> Sample:
+    """One sample with the lanes of several, which are of the same walkers."""
+    names = [
+        field.name for field in fields(Sample) if isinstance(getattr(samples[0], field.name), np.ndarray)
+    ]
+    joined: dict[str, Any] = {
+        name: np.concatenate([getattr(one, name) for one in samples], axis=-1) for name in names
+    }
+    return replace(samples[0], **joined)
 
 
 @inner

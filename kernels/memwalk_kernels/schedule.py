@@ -1,6 +1,6 @@
 """What a cell records: at which times, and in which bins. Exact arithmetic, the same on every machine."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -66,6 +66,16 @@ class Schedule:
 
     def _steps_to(self, times: Iterable[int]) -> NDArray[np.int64]:
         return np.array([clock.steps_to(t, self.history) for t in times], np.int64)
+
+    def steps_at(self, times: Sequence[int]) -> NDArray[np.int64]:
+        """How many steps have been taken at any sorted times from 0 to `t_max`, however many."""
+        # As doubles, so that the last of `times` is always allowed.
+        if len(times) and not 0 <= float(times[0]) <= float(times[-1]) <= float(self.t_max):
+            raise ValueError(f"times must be sorted, and lie between 0 and t_max = {self.t_max:.10g}")
+        steps = clock.steps_to_each(times, self.history)
+        if (steps[1:] < steps[:-1]).any():
+            raise ValueError("times must be sorted")
+        return np.minimum(steps, self.total_steps, out=steps)
 
     def _labels(self, times: list[int]) -> NDArray[np.int64] | NDArray[np.float64]:
         return np.array(times, np.int64) if self.history is None else np.array([float(t) for t in times])
@@ -147,11 +157,7 @@ class Schedule:
     @cached_property
     def count_times(self) -> NDArray[np.int64]:
         """The steps at which the kernel stops to write down its counts."""
-        stops = [self.steps, (self.steps - self.windows)[1:], self.octaves]
-        if self.overwrites:
-            # It must also note a position before that is overwritten, and stop where the history is full.
-            stops += [self.position_times, self.slots[-1:] - 1]
-        return np.unique(np.concatenate(stops))
+        return np.unique(np.concatenate([self.steps, (self.steps - self.windows)[1:], self.octaves]))
 
     @cached_property
     def position_times(self) -> NDArray[np.int64]:

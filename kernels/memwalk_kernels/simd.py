@@ -203,6 +203,25 @@ def store(_: Any, array: Any, index: Any, row: Any) -> Any:
 
 
 @intrinsic
+def pack(_: Any, array: Any, index: Any, row: Any, kept: Any) -> Any:
+    """As `store`, where a row of the array has only the first `kept` lanes.
+
+    The other lanes spill into what follows. So rows must be written in order, with room for one more at the end.
+    """
+    stored = row.of(array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        data = context.make_array(array)(context, builder, args[0]).data
+        first = builder.mul(args[1], args[1].type(row.axes))
+        for axis, vector in enumerate(_vectors(builder, args[2], row, row)):
+            start = builder.gep(data, [builder.mul(builder.add(first, first.type(axis)), args[3])])
+            place = builder.bitcast(start, stored.vector.as_pointer())
+            builder.store(_resize(builder, vector, row.signed, stored.vector), place, align=1)
+
+    return types.void(array, types.intp, row, types.intp), emit
+
+
+@intrinsic
 def prefetch(_: Any, array: Any, index: Any, like: Any) -> Any:
     """Start fetching every cache line of row number `index`."""
     size = like.axes * like.lanes * array.dtype.bitwidth // 8

@@ -23,6 +23,7 @@ from memwalk_kernels.simd import (
     item,
     lanes_of,
     load,
+    pack,
     prefetch,
     spread,
     store,
@@ -56,16 +57,18 @@ def walk(
 
     `q`, `gamma` and `tau` are `streams.limit`s. `block` and `halves` come from `new_block`.
     Fills `trap_visits` and `x0_visits` [walker, count time, lane] with the times spent there so far, and
-    `positions` [walker, position time, axis, lane]. Gives up and returns False if a coordinate reaches `edge`.
+    `positions` [walker, position time, axis, cell] by `simd.pack`. Gives up and returns False if a coordinate
+    reaches `edge`.
 
-    With a history of so many `slots`, `count_times` must include `slots` − 1, and `positions` are those at the
-    count times. `trap_slots` and `x0_visits` get the number of slots that hold the site.
+    With a history of so many `slots`, `position_times` must be sorted, and `trap_slots` and `x0_visits` get the
+    number of slots that hold the site.
     """
     resets, stays = lanes_of(q), lanes_of(gamma)
     start = spread(x0, resets)
     nothing = convert(resets ^ resets, np.int16)
     depletes = tau is not None
     t_max = count_times[len(count_times) - 1]
+    _, wanted, _, cells = positions.shape
 
     for walker in range(len(states)):
         x = lowest = start
@@ -73,7 +76,7 @@ def walk(
         at_trap, at_x0 = convert(on_trap, np.int64), convert(full, np.int64)
         trap_forgotten = convert(nothing, np.int64)
         store(history, 0, x)
-        t = first = np.int64(0)  # not a literal, for which numba would compile `draw_block` once more
+        t = first = noted = np.int64(0)  # not a literal, for which numba would compile `draw_block` once more
 
         for k in range(len(count_times)):
             while t < count_times[k]:
@@ -84,6 +87,14 @@ def walk(
                         prefetch(history, item(block, PAST * ROOM + i), x)
                 stop = min(count_times[k], first + BLOCK)
                 overwrites = False if slots is None else t >= slots - 1
+                if slots is not None:  # a position must be noted before it is overwritten
+                    while noted < wanted and item(position_times, noted) == t:
+                        pack(positions, walker * wanted + noted, x, cells)
+                        noted += 1
+                    if noted < wanted:
+                        stop = min(stop, item(position_times, noted))
+                    if not overwrites:
+                        stop = min(stop, slots - 1)
                 trap_count = x0_count = trap_drawn = x0_drawn = nothing
                 for i in range(t - first, stop - first):
                     prefetch(history, item(block, PAST * ROOM + i + AHEAD), x)
@@ -124,9 +135,8 @@ def walk(
                 store(x0_visits, entry, at_x0)
             if slots is not None:
                 store(trap_slots, entry, at_trap - trap_forgotten)
-                store(positions, entry, x)
 
-        if slots is None:
-            for k in range(len(position_times)):
-                store(positions, walker * len(position_times) + k, load(history, position_times[k], x))
+        for k in range(noted, wanted):
+            there = load(history, item(position_times, k), x) if slots is None else x
+            pack(positions, walker * wanted + k, there, cells)
     return True

@@ -86,11 +86,16 @@ def assert_twin(lanes):
         for walker in WALKERS
     ]
     positions = batch.sample(lanes, WALKERS, np.empty(0, np.uint8)).positions
+    times = sorted([*range(min(schedule.t_max, 1300)), *(schedule.t_max // k for k in range(1, 40))])
+    paths = batch.positions(lanes, WALKERS, times)
+    steps = [steps_to(t, schedule.history) for t in times]
     for lane, cell in enumerate(zip(lanes.q, lanes.gamma, lanes.tau, strict=True)):
-        walks = [follow(cell, lanes.x0, steps, schedule) for steps in drawn]
+        walks = [follow(cell, lanes.x0, variates, schedule) for variates in drawn]
         size = lanes.coordinate_bytes if lanes.mu < 2 else 8
         wrapped = [[[wrap(c, size) for c in path[t]] for t in schedule.position_times] for path, _ in walks]
         assert positions[..., lane].tolist() == wrapped
+        wrapped = [[[wrap(c, size) for c in path[step]] for step in steps] for path, _ in walks]
+        assert paths[..., lane].tolist() == wrapped
         seen = [observe(*walk, schedule, lanes.x0, lanes.mu) for walk in walks]
         assert set(tallies) == set(seen[0])
         for name, tally in tallies.items():
