@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
-from benchmarks import history, kernel, pipeline, rival, tasks
+from benchmarks import history, kernel, models, pipeline, rival, tasks
 
 _SECTIONS = (
     rival.beside_xyzpy,
@@ -15,7 +15,7 @@ _SECTIONS = (
     pipeline.long_runs,
     tasks.task_costs,
 )
-TABLES = {"kernel": kernel, "history": history}
+TABLES = {"kernel": kernel, "history": history, "models": models}
 PIPELINE = {section.__name__: section for section in _SECTIONS}
 
 

@@ -6,27 +6,34 @@ from memwalk_kernels.block import BLOCK, CHOICES, JUMPS, PAST, REFILLS, draw_blo
 from memwalk_kernels.jit import kernel
 from memwalk_kernels.reference import Variates
 from memwalk_kernels.streams import limit, seed_walkers
+from memwalk_kernels.traps import draw_refills
 from memwalk_kernels.zeta import alias_table
 
-_compiled = kernel(draw_block.py_func)
+_draw_block, _draw_refills = kernel(draw_block.py_func), kernel(draw_refills.py_func)
 
 
-def draw(key, walker, steps, mu, d, first_time=0, slots=None):
-    """Arrays over time: refill, trap and reset in [0, 1), the past time, and the jumps [axis, time]."""
+def draw(key, walker, steps, mu, d, first_time=0, slots=None, traps=0):
+    """Arrays over time: refills [trap, time], trap and reset in [0, 1), the past time, and the jumps [axis, time].
+
+    `traps` counts those besides the origin.
+    """
     state = seed_walkers(key, range(walker, walker + 1))[0]
     block, halves = new_block(d)
     halves = halves.reshape(*block.shape, 2)
     table = None if mu == 2 else alias_table(mu)
+    others = np.empty((traps, BLOCK), np.int32)
     blocks = []
     for t in range(0, steps, BLOCK):
         n = min(BLOCK, steps - t)
-        _compiled(state, first_time + t, n, limit(1.0), True, float(mu), table, block, slots)
-        uniform = [half[:n] / 2**31 for half in (halves[REFILLS, :, 0], *halves[CHOICES].T)]
+        if traps:
+            _draw_refills(state, others)
+        _draw_block(state, first_time + t, n, limit(1.0), True, float(mu), table, block, slots)
+        refills = np.vstack([halves[REFILLS, :n, 0], others[:, :n]])
+        uniform = [whole / 2**31 for whole in (refills, *halves[CHOICES, :n].T)]
         blocks.append((*uniform, block[PAST, :n].astype(np.int64), block[JUMPS:, :n].astype(np.int64)))
     return [np.concatenate(same, axis=-1) for same in zip(*blocks, strict=True)]
 
 
-def steps_of(key, walker, steps, mu, d, slots=None):
-    *scalars, jumps = draw(key, walker, steps, mu, d, slots=slots)
-    columns = [column.tolist() for column in scalars]
-    return [Variates(*row) for row in zip(*columns, map(tuple, jumps.T.tolist()), strict=True)]
+def steps_of(key, walker, steps, mu, d, **model):
+    *columns, jumps = (column.T.tolist() for column in draw(key, walker, steps, mu, d, **model))
+    return [Variates(*row) for row in zip(*columns, map(tuple, jumps), strict=True)]

@@ -15,6 +15,7 @@ from memwalk_kernels.recorders import Integers, Sample, record, side_by_side
 from memwalk_kernels.schedule import SIGNED_BINS, Schedule
 from memwalk_kernels.streams import limit, seed_walkers
 from memwalk_kernels.tally import Tally, merge
+from memwalk_kernels.traps import Trap, new_traps
 from memwalk_kernels.walk import walk
 from memwalk_kernels.zeta import alias_table
 
@@ -32,6 +33,26 @@ class Batch:
     key: tuple[int, int]
     schedule: Schedule
     coordinate_bytes: int
+    traps: tuple[Trap, ...] = ()  # besides the origin, whose γ is `gamma`
+
+    def __post_init__(self) -> None:
+        sites = [(0,) * len(self.x0), *(tuple(site) for site, _ in self.traps)]
+        if len(self.traps) > layout.MAX_TRAPS:
+            raise ValueError(f"there are at most {layout.MAX_TRAPS} traps besides the origin")
+        if len(set(sites)) < len(sites) or any(len(site) != len(self.x0) for site in sites):
+            raise ValueError(
+                f"each trap needs a site of its own with {len(self.x0)} coordinates, not the origin"
+            )
+        if not all(0 <= gamma <= 1 for _, gamma in self.traps):
+            raise ValueError("the γ of a trap lies between 0 and 1")
+        if not self.nearest_neighbours and self.coordinate_bytes < 8 and self.reach >= layout.LEVY_REACH:
+            raise ValueError(
+                f"a Lévy walk with a site {self.reach} from the origin needs coordinates of 8 bytes"
+            )
+
+    @property
+    def reach(self) -> int:
+        return max(abs(x) for site in (self.x0, *(site for site, _ in self.traps)) for x in site)
 
     @property
     def lanes(self) -> int:
@@ -51,6 +72,7 @@ class _Counts(NamedTuple):
     trap_visits: Integers
     x0_visits: Integers
     trap_slots: Integers | None
+    traps_visits: Integers | None
 
 
 def run(batch: Batch, walkers: range) -> dict[str, Tally]:
@@ -59,6 +81,7 @@ def run(batch: Batch, walkers: range) -> dict[str, Tally]:
     reuse_freed_memory()
     memory = aligned((_history_bytes(batch, schedule.total_steps),), np.uint8)
     entries = len(schedule.position_times) * d * (2 if schedule.overwrites else 1) + SIGNED_BINS
+    entries += len(schedule.count_times) * len(batch.traps)
     at_once = max(1, min(_MOST_WALKERS, _SAMPLE_BYTES // (entries * batch.lanes * 8)))
     total = None
     for first in range(0, max(len(walkers), 1), at_once):
@@ -130,10 +153,12 @@ def _walk(
     position_times: Integers,
     found: NDArray[np.int64],
 ) -> _Counts | None:
-    """Call the kernel, which fills `found` with positions. None if a coordinate outgrew its type."""
+    """Call the kernel, which fills `found` with positions. None if a coordinate or a site does not fit its type."""
     schedule, lanes, cells, d = batch.schedule, batch.lanes, len(batch.q), len(batch.x0)
     dtype, size = np.dtype(f"i{batch.coordinate_bytes}"), _history_bytes(batch, int(count_times[-1]))
     history = memory[:size].view(dtype) if size <= len(memory) else aligned((size,), np.uint8).view(dtype)
+    if batch.reach > np.iinfo(dtype).max:
+        return None
     can_wrap = batch.nearest_neighbours and (
         dtype.itemsize < 4 or max(map(abs, batch.x0)) + schedule.total_steps > np.iinfo(dtype).max
     )
@@ -144,6 +169,7 @@ def _walk(
     trap_visits = np.empty((len(walkers), len(count_times), lanes), np.int64)
     trap_slots = np.empty_like(trap_visits) if schedule.overwrites else None
     x0_visits = np.empty_like(trap_visits) if any(batch.x0) else None
+    traps = new_traps(batch.traps, dtype, *trap_visits.shape) if batch.traps else None
     finished = walk(
         seed_walkers(batch.key, walkers),
         limits(batch.q),
@@ -163,7 +189,8 @@ def _walk(
         found,
         schedule.history if schedule.overwrites else None,
         trap_slots,
+        traps,
     )
     if x0_visits is None:
         x0_visits = trap_visits if trap_slots is None else trap_slots
-    return _Counts(trap_visits, x0_visits, trap_slots) if finished else None
+    return _Counts(trap_visits, x0_visits, trap_slots, traps.visits if traps else None) if finished else None

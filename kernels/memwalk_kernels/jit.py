@@ -91,10 +91,15 @@ def _share(compiled: Any, folder: Path) -> None:
     compiled.compile = compile_in_turn
 
 
-def inner(function: Callable[..., Any]) -> Any:
+def inner(function: Callable[..., Any], forceinline: bool = False) -> Any:
     """Compile a function that only other kernels call. It may not allocate."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return numba.njit(error_model="numpy", **options)(function)
+    return numba.njit(error_model="numpy", forceinline=forceinline, **options)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """An inner function that is part of a hot loop, however large LLVM finds it."""
+    return inner(function, forceinline=True)
 
 
 def kernel(function: Callable[..., Any]) -> Any:

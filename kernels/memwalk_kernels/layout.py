@@ -14,7 +14,9 @@ from memwalk_kernels.zeta import tail_sum
 
 NEAREST_NEIGHBOURS = 2.0  # the value of μ that stands for them
 MAX_LANES = 32
+MAX_TRAPS = 64  # besides the origin; a step tests each of them
 CACHE_BYTES = 16 << 20  # about what one worker gets of the last-level cache
+LEVY_REACH = 2**24  # sites from here on are not told apart well enough modulo 2^32
 _WIDE_ROW, _MAX_ROW_BYTES = 96, 256
 
 
@@ -54,9 +56,9 @@ def _levy_fits_32_bits(q: float, mu: float, t_max: int, history: int | None) -> 
 
 
 def coordinate_bytes(q: float, mu: float, t_max: int, reach: int, history: int | None = None) -> int:
-    """The width of a coordinate, for a start at most `reach` from the trap along any axis."""
+    """The width of a coordinate, for a start and traps at most `reach` from the origin along any axis."""
     if mu != NEAREST_NEIGHBOURS:
-        return 4 if _levy_fits_32_bits(q, mu, t_max, history) and reach < 2**24 else 8
+        return 4 if _levy_fits_32_bits(q, mu, t_max, history) and reach < LEVY_REACH else 8
     log_steps = math.log(clock.steps_to(t_max, history))
     for size in (1, 2, 4):
         room = 2 ** (8 * size - 1) - reach

@@ -40,6 +40,9 @@ class Sample:
     x0_visits: Integers  # those still in the history
     positions: Integers  # [walker, position time, axis, lane]
     trap_slots: Integers | None = None  # the `trap_visits` still in the history, if it has lost any
+    traps_visits: Integers | None = (
+        None  # [walker, count time, trap, lane], the origin first, if there are others
+    )
 
     def at(self, counts: Integers, steps: Integers) -> Integers:
         return counts.take(np.searchsorted(self.schedule.count_times, steps), axis=1)
@@ -55,6 +58,11 @@ class Sample:
     @cached_property
     def visits(self) -> Integers:
         return self.at(self.trap_visits, self.schedule.steps)
+
+    @cached_property
+    def visits_to_each(self) -> Integers:
+        assert self.traps_visits is not None
+        return self.at(self.traps_visits, self.schedule.steps)
 
     @cached_property
     def remembered_visits(self) -> Integers:
@@ -120,6 +128,8 @@ def _add_powers(values: Any, sums: Any) -> Any:
 
 
 def tally_of(values: Integers) -> Tally:
+    """Of values [walker, …, lane], with the axes between those two flattened into entries."""
+    values = values.reshape(len(values), math.prod(values.shape[1:-1]), values.shape[-1])
     sums = np.zeros((2, math.prod(values.shape[1:])), np.int64)
     flat = np.ascontiguousarray(values).reshape(len(values), sums.shape[1])
     bound = len(values) * _add_powers(flat, sums) ** 2
@@ -134,11 +144,11 @@ def _tally_of_flags(counts: NDArray[np.integer], walkers: int) -> Tally:
     return Tally(np.stack([counts, counts]).astype(np.uint64, copy=False), walkers)
 
 
-def _window(sample: Sample) -> Tally:
+def _window(sample: Sample, counts: Integers, at_ends: Integers) -> Tally:
     schedule = sample.schedule
-    before = sample.at(sample.trap_visits, schedule.steps - schedule.windows)
+    before = sample.at(counts, schedule.steps - schedule.windows)
     before[:, 0] = 0  # the first window starts before the walk does
-    return tally_of(sample.visits - before)
+    return tally_of(np.subtract(at_ends, before, out=before))
 
 
 def _octaves(sample: Sample) -> Tally:
@@ -179,9 +189,26 @@ def _map(sample: Sample) -> Tally | None:
     return _tally_of_flags(counts.reshape(-1, x.shape[2]), len(x))
 
 
+def _traps_late(sample: Sample) -> Tally | None:
+    if sample.traps_visits is None:
+        return None
+    visits = sample.at(sample.traps_visits, sample.schedule.octaves[1:])
+    return tally_of(visits[:, 1] - visits[:, 0])
+
+
+def _traps_window(sample: Sample) -> Tally | None:
+    return (
+        None if sample.traps_visits is None else _window(sample, sample.traps_visits, sample.visits_to_each)
+    )
+
+
+def _traps_found(sample: Sample) -> Tally | None:
+    return None if sample.traps_visits is None else tally_of(np.minimum(sample.visits_to_each, 1))
+
+
 RECORDERS: dict[str, Callable[[Sample], Tally | None]] = {
     "on_trap": lambda s: tally_of(s.on_trap),
-    "window": _window,
+    "window": lambda s: _window(s, s.trap_visits, s.visits),
     "octaves": _octaves,
     "visits_trap": lambda s: tally_of(s.remembered_visits),
     "visits_if_on_trap": lambda s: tally_of(s.remembered_visits * s.on_trap),
@@ -192,6 +219,9 @@ RECORDERS: dict[str, Callable[[Sample], Tally | None]] = {
     "distance": lambda s: tally_of(s.histograms[1]),
     "map": _map,
     "late_share": _late_share,
+    "traps_late": _traps_late,
+    "traps_window": _traps_window,
+    "traps_found": _traps_found,
 }
 
 

@@ -111,7 +111,7 @@ for _name in ("add", "sub", "mul", "and_", "or_", "xor"):
     _define(getattr(operator, _name), _arithmetic(_name))
 _define(operator.lshift, _arithmetic("shl"))
 _define(operator.rshift, _arithmetic("lshr"))
-for _name, _symbol in {"eq": "==", "ne": "!=", "lt": "<", "ge": ">="}.items():
+for _name, _symbol in {"eq": "==", "ne": "!=", "lt": "<", "le": "<=", "ge": ">="}.items():
     _define(getattr(operator, _name), _comparison(_symbol), compares=True)
 
 

@@ -29,6 +29,7 @@ from memwalk_kernels.simd import (
     store,
     where,
 )
+from memwalk_kernels.traps import Traps, begin, count, draw_refills, find_holding, rank_at, refill, write_down
 
 
 @kernel
@@ -52,6 +53,7 @@ def walk(
     positions: Any,
     slots: int | None,
     trap_slots: Any,
+    traps: Traps | None,
 ) -> bool:
     """Run one walker for each of `states`, up to the last of `count_times`.
 
@@ -61,7 +63,7 @@ def walk(
     reaches `edge`.
 
     With a history of so many `slots`, `position_times` must be sorted, and `trap_slots` and `x0_visits` get the
-    number of slots that hold the site.
+    number of slots that hold the site. `traps` are those besides the origin, and get their own `visits`.
     """
     resets, stays = lanes_of(q), lanes_of(gamma)
     start = spread(x0, resets)
@@ -76,13 +78,20 @@ def walk(
         at_trap, at_x0 = convert(on_trap, np.int64), convert(full, np.int64)
         trap_forgotten = convert(nothing, np.int64)
         store(history, 0, x)
+        if traps is not None:
+            rank = rank_before = rank_at(traps, x)
+            begin(traps, rank)
         t = first = noted = np.int64(0)  # not a literal, for which numba would compile `draw_block` once more
 
         for k in range(len(count_times)):
             while t < count_times[k]:
                 if t % BLOCK == 0:
                     first, steps = t, min(BLOCK, t_max - t)
+                    if traps is not None and tau is not None:
+                        draw_refills(states[walker], traps.refills)
                     draw_block(states[walker], t, steps, q_limit, depletes, mu, table, block, slots)
+                    if traps is not None:
+                        find_holding(block, traps.stays, traps.holding)
                     for i in range(AHEAD):
                         prefetch(history, item(block, PAST * ROOM + i), x)
                 stop = min(count_times[k], first + BLOCK)
@@ -105,7 +114,16 @@ def walk(
                     reset = resets >= item(halves, 2 * (CHOICES * ROOM + i) + 1)
                     past = np.int64(item(block, PAST * ROOM + i))
                     remembered = load(history, past, x)
-                    x = where(held, 0, where(reset, remembered, x + column(block, JUMPS * ROOM + i, ROOM, x)))
+                    moved = where(reset, remembered, x + column(block, JUMPS * ROOM + i, ROOM, x))
+                    if traps is None:
+                        x = where(held, 0, moved)
+                    else:
+                        held_elsewhere = rank < item(traps.holding, i)
+                        if tau is not None:
+                            held_elsewhere = held_elsewhere & refill(traps, rank_before, rank, tau, i)
+                        x = where(held_elsewhere, x, where(held, 0, moved))
+                        rank_before, rank = rank, rank_at(traps, x)
+                        store(traps.recent, i, rank)
                     store(history, past if overwrites else first + i + 1, x)
 
                     was_on_trap, on_trap = on_trap, is_zero(x)
@@ -125,6 +143,8 @@ def walk(
                 if overwrites:
                     trap_forgotten = trap_forgotten + convert(trap_drawn, np.int64)
                     at_x0 = at_x0 - convert(x0_drawn, np.int64)
+                if traps is not None:
+                    count(traps, t - first, stop - first, rank)
                 t = stop
 
             if edge is not None and bits(lowest == edge):
@@ -135,6 +155,8 @@ def walk(
                 store(x0_visits, entry, at_x0)
             if slots is not None:
                 store(trap_slots, entry, at_trap - trap_forgotten)
+            if traps is not None:
+                write_down(traps, entry, at_trap)
 
         for k in range(noted, wanted):
             there = load(history, item(position_times, k), x) if slots is None else x

@@ -3,11 +3,12 @@
 import math
 from bisect import bisect_left, bisect_right
 from fractions import Fraction
+from itertools import product
 
 import numpy as np
 import pytest
 
-from memwalk_kernels import batch, reference
+from memwalk_kernels import batch, layout, reference
 from memwalk_kernels.clock import steps_to
 from memwalk_kernels.schedule import RADIAL_BINS, RADIAL_EDGES, SHARE_EDGES, SIGNED_BINS, Schedule
 from variates import steps_of
@@ -17,13 +18,13 @@ EDGES = RADIAL_EDGES.tolist()
 SHARES = [Fraction(str(edge)) for edge in SHARE_EDGES]
 
 
-def make_batch(cells, mu, x0, size, depletes, schedule):
+def make_batch(cells, mu, x0, size, depletes, schedule, **model):
     rng = np.random.default_rng(cells)
     q, gamma, tau = rng.random((3, cells)) * [[0.7], [1], [1]]
     if cells > 4:
         q[:4], gamma[:4], tau[:4] = [0, 1, 0.3, 0.2], [0.5, 0.5, 0, 1], [1, 0.5, 0.5, 0]
     return batch.Batch(
-        list(q), list(gamma), list(tau) if depletes else [1] * cells, mu, x0, KEY, schedule, size
+        list(q), list(gamma), list(tau) if depletes else [1] * cells, mu, x0, KEY, schedule, size, **model
     )
 
 
@@ -32,17 +33,17 @@ def wrap(coordinate, size):
     return (coordinate + half) % (2 * half) - half
 
 
-def follow(cell, x0, steps, schedule):
+def follow(cell, x0, steps, schedule, traps):
     """The path of one walker, and its history at each recorded time."""
     path, histories, recorded = [], {}, set(schedule.steps.tolist())
-    for step, (here, history) in enumerate(reference.states(*cell, x0, steps, schedule.history)):
+    for step, (here, history) in enumerate(reference.states(*cell, x0, steps, schedule.history, traps)):
         path.append(here)
         if step in recorded:
             histories[step] = list(history)
     return path, [histories[step] for step in schedule.steps]
 
 
-def observe(path, histories, schedule, x0, mu):
+def observe(path, histories, schedule, x0, mu, traps):
     """What each recorder should report for one walker, worked out from its whole path and its histories."""
     on = [int(not any(x)) for x in path]
     times, (early, middle, end) = schedule.steps.tolist(), schedule.octaves.tolist()
@@ -75,28 +76,34 @@ def observe(path, histories, schedule, x0, mu):
         seen["square_displacement"] = [
             sum((a - b) ** 2 for a, b in zip(path[t], x0, strict=True)) for t in times
         ]
+    if traps:
+        each = [[x == site for x in path] for site in [(0,) * len(x0), *(site for site, _ in traps)]]
+        windows = zip(times, schedule.windows, strict=True)
+        seen["traps_late"] = [sum(on[middle + 1 : end + 1]) for on in each]
+        seen["traps_window"] = [sum(on[t + 1 - n : t + 1]) for t, n in windows for on in each]
+        seen["traps_found"] = [int(any(on[: t + 1])) for t in times for on in each]
     return seen
 
 
 def assert_twin(lanes):
     schedule = lanes.schedule
     tallies = batch.run(lanes, WALKERS)
+    model = {"slots": schedule.history, "traps": len(lanes.traps)}
     drawn = [
-        steps_of(KEY, walker, schedule.total_steps, lanes.mu, len(lanes.x0), schedule.history)
-        for walker in WALKERS
+        steps_of(KEY, walker, schedule.total_steps, lanes.mu, len(lanes.x0), **model) for walker in WALKERS
     ]
     positions = batch.sample(lanes, WALKERS, np.empty(0, np.uint8)).positions
     times = sorted([*range(min(schedule.t_max, 1300)), *(schedule.t_max // k for k in range(1, 40))])
     paths = batch.positions(lanes, WALKERS, times)
     steps = [steps_to(t, schedule.history) for t in times]
     for lane, cell in enumerate(zip(lanes.q, lanes.gamma, lanes.tau, strict=True)):
-        walks = [follow(cell, lanes.x0, variates, schedule) for variates in drawn]
+        walks = [follow(cell, lanes.x0, variates, schedule, lanes.traps) for variates in drawn]
         size = lanes.coordinate_bytes if lanes.mu < 2 else 8
         wrapped = [[[wrap(c, size) for c in path[t]] for t in schedule.position_times] for path, _ in walks]
         assert positions[..., lane].tolist() == wrapped
         wrapped = [[[wrap(c, size) for c in path[step]] for step in steps] for path, _ in walks]
         assert paths[..., lane].tolist() == wrapped
-        seen = [observe(*walk, schedule, lanes.x0, lanes.mu) for walk in walks]
+        seen = [observe(*walk, schedule, lanes.x0, lanes.mu, lanes.traps) for walk in walks]
         assert set(tallies) == set(seen[0])
         for name, tally in tallies.items():
             values = np.array([one[name] for one in seen], object)
@@ -126,6 +133,31 @@ def test_every_position_and_tally_equals_the_plain_walk(
     assert_twin(make_batch(cells, mu, x0, size, depletes, schedule))
 
 
+def landscape(count, d):
+    """Traps on the sites nearest to the origin, in no order of γ, with a tie and both extremes."""
+    sites = sorted(product(range(-32 // d**2, 32 // d**2 + 1), repeat=d), key=np.linalg.norm)[1 : count + 1]
+    gammas = [0.6, 0.9, 0.6, 0, *np.random.default_rng(0).random(count)][:count]
+    return tuple(zip(sites, gammas if count < 10 else [*gammas[:-1], 1], strict=True))
+
+
+EXACT, BOUNDED = Schedule(1203, (0, 700), 3), Schedule(10**9, (0, 700), 3, 100)
+SLOW = pytest.mark.slow
+
+
+@pytest.mark.parametrize(
+    ("cells", "mu", "x0", "size", "depletes", "schedule", "counts"),
+    [
+        (8, 2, (0,), 1, False, EXACT, (1, 4)),
+        (5, 2, (-1, 1), 2, True, BOUNDED, (5, layout.MAX_TRAPS)),
+        pytest.param(1, 0.5, (0,), 4, False, BOUNDED, (17,), marks=SLOW),
+        pytest.param(32, 0.5, (0,), 4, True, EXACT, (3,), marks=SLOW),
+    ],
+)
+def test_several_traps_equal_the_plain_walk(cells, mu, x0, size, depletes, schedule, counts):
+    for count in counts:
+        assert_twin(make_batch(cells, mu, x0, size, depletes, schedule, traps=landscape(count, len(x0))))
+
+
 @pytest.mark.parametrize("x0", [(120,), (-125,)])
 @pytest.mark.parametrize("schedule", [Schedule(1500, (1,), 1), Schedule(10**40, (1,), 1, 16)])
 def test_a_coordinate_that_outgrows_its_type_is_still_exact(x0, schedule):
@@ -144,9 +176,9 @@ def test_a_coordinate_that_outgrows_its_type_is_still_exact(x0, schedule):
 def test_the_twin_notices_another_rule(monkeypatch, schedule, other_past):
     right = reference.states
 
-    def wrong(q, gamma, tau, x0, steps, slots):
+    def wrong(q, gamma, tau, x0, steps, *rest):
         return right(
-            q, gamma, tau, x0, [s._replace(past=other_past(s.past, t)) for t, s in enumerate(steps)], slots
+            q, gamma, tau, x0, [s._replace(past=other_past(s.past, t)) for t, s in enumerate(steps)], *rest
         )
 
     monkeypatch.setattr(reference, "states", wrong)

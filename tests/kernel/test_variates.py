@@ -65,7 +65,7 @@ def test_states_are_philox_in_walker_order():
 
 
 def test_choices_are_uniform_and_independent():
-    refill, trap, reset, past, jumps = draw(KEY, 0, 400_000, 2, 3, first_time=10**6)
+    (refill,), trap, reset, past, jumps = draw(KEY, 0, 400_000, 2, 3, first_time=10**6)
     direction = abs(jumps).argmax(axis=0) * 2 + (jumps.sum(axis=0) > 0)
     assert (abs(jumps).sum(axis=0) == 1).all()
     fraction = past / (np.arange(len(past)) + 10**6 + 1)
@@ -73,6 +73,12 @@ def test_choices_are_uniform_and_independent():
     for column in (refill, trap, reset, fraction, np.roll(reset, 1), np.roll(reset, streams.WIDTH)):
         joint = joint * 3 + (column * 3).astype(int)
     assert uniform(joint, 6 * 3**6) > RARE
+
+
+def test_each_trap_refills_by_a_variate_of_its_own():
+    refills, trap, *_ = draw(KEY, 0, 100_000, 2, 1, traps=3)
+    thirds = (np.vstack([refills, trap, np.roll(refills[1], 1)]) * 3).astype(int)
+    assert uniform(3 ** np.arange(6) @ thirds, 3**6) > RARE
 
 
 def test_past_times_include_both_ends():
