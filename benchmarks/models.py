@@ -17,6 +17,9 @@ WALKERS, REPEATS = range(40), 9
 HEADER = ["model", "case", "bytes, base / model", "base ns", "model ns", "ratio", "at equal width", "aim"]
 MODELS: dict[str, tuple[dict[str, Any], str]] = {
     "4 traps and the origin": ({"traps": (((5,), 0.8), ((-3,), 0.6), ((9,), 0.5), ((-12,), 0.75))}, "≤ 2"),
+    "forget_power 0.5": ({"forget_power": 0.5}, "≤ 1.5"),
+    "forget_power 1.5": ({"forget_power": 1.5}, "≤ 1.5"),
+    "forget_time 50": ({"forget_time": 50}, "≤ 1.5"),
 }
 
 
@@ -43,7 +46,7 @@ def _built_in(name: str, mu: float, q: list[float]) -> list[str]:
     """A walk that forgets spreads further and needs wider coordinates, so the base is timed in that width too."""
     model, aim = MODELS[name]
     narrow = layout.coordinate_bytes(min(q), mu, SCHEDULE.t_max, 0)
-    wide = layout.coordinate_bytes(min(q), mu, SCHEDULE.t_max, 12)
+    wide = layout.coordinate_bytes(min(q), mu, SCHEDULE.t_max, 12, forgets="traps" not in model)
     jobs = [_job(q, mu, narrow), _job(q, mu, wide), _job(q, mu, wide, **model)]
     base, widened, ours = _interleaved(jobs, len(q))
     return [

@@ -12,7 +12,7 @@ from memwalk_kernels.zeta import alias_table
 _draw_block, _draw_refills = kernel(draw_block.py_func), kernel(draw_refills.py_func)
 
 
-def draw(key, walker, steps, mu, d, first_time=0, slots=None, traps=0):
+def draw(key, walker, steps, mu, d, first_time=0, slots=None, traps=0, lags=None):
     """Arrays over time: refills [trap, time], trap and reset in [0, 1), the past time, and the jumps [axis, time].
 
     `traps` counts those besides the origin.
@@ -27,7 +27,7 @@ def draw(key, walker, steps, mu, d, first_time=0, slots=None, traps=0):
         n = min(BLOCK, steps - t)
         if traps:
             _draw_refills(state, others)
-        _draw_block(state, first_time + t, n, limit(1.0), True, float(mu), table, block, slots)
+        _draw_block(state, first_time + t, n, limit(1.0), True, float(mu), table, block, slots, lags)
         refills = np.vstack([halves[REFILLS, :n, 0], others[:, :n]])
         uniform = [whole / 2**31 for whole in (refills, *halves[CHOICES, :n].T)]
         blocks.append((*uniform, block[PAST, :n].astype(np.int64), block[JUMPS:, :n].astype(np.int64)))

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from memwalk_kernels import layout
 from memwalk_kernels.allocation import aligned, reuse_freed_memory
 from memwalk_kernels.block import new_block
+from memwalk_kernels.lags import lag_tables
 from memwalk_kernels.recorders import Integers, Sample, record, side_by_side
 from memwalk_kernels.schedule import SIGNED_BINS, Schedule
 from memwalk_kernels.streams import limit, seed_walkers
@@ -34,8 +35,22 @@ class Batch:
     schedule: Schedule
     coordinate_bytes: int
     traps: tuple[Trap, ...] = ()  # besides the origin, whose γ is `gamma`
+    forget_power: float = 0.0  # a past time has the weight (lag + 1)^−power,
+    forget_time: float = math.inf  # or exp(−lag / time)
 
     def __post_init__(self) -> None:
+        self._check_forgetting()
+        self._check_traps()
+
+    def _check_forgetting(self) -> None:
+        if not (0 <= self.forget_power < math.inf and self.forget_time > 0):
+            raise ValueError("forget_power is finite and at least 0, and forget_time is positive")
+        if self.forget_power and self.forget_time < math.inf:
+            raise ValueError("forget_power and forget_time cannot be combined")
+        if self.forgets and self.schedule.history is not None:
+            raise ValueError("forgetting cannot be combined with history, whose slots have no age")
+
+    def _check_traps(self) -> None:
         sites = [(0,) * len(self.x0), *(tuple(site) for site, _ in self.traps)]
         if len(self.traps) > layout.MAX_TRAPS:
             raise ValueError(f"there are at most {layout.MAX_TRAPS} traps besides the origin")
@@ -49,6 +64,10 @@ class Batch:
             raise ValueError(
                 f"a Lévy walk with a site {self.reach} from the origin needs coordinates of 8 bytes"
             )
+
+    @property
+    def forgets(self) -> bool:
+        return self.forget_power > 0 or self.forget_time < math.inf
 
     @property
     def reach(self) -> int:
@@ -190,6 +209,7 @@ def _walk(
         schedule.history if schedule.overwrites else None,
         trap_slots,
         traps,
+        lag_tables(batch.forget_power, batch.forget_time, schedule.t_max) if batch.forgets else None,
     )
     if x0_visits is None:
         x0_visits = trap_visits if trap_slots is None else trap_slots

@@ -7,6 +7,7 @@ import numpy as np
 from memwalk_kernels.allocation import aligned
 from memwalk_kernels.jit import inner
 from memwalk_kernels.jumps import finish_jumps, first_guess
+from memwalk_kernels.lags import Lags, weigh_pasts
 from memwalk_kernels.simd import lanes_of, store, where
 from memwalk_kernels.streams import BACK, CHOICE, JUMP, LANES, REFILL, WIDTH, below, resume, sfc64, suspend
 
@@ -37,11 +38,13 @@ def draw_block(
     table: Any,
     block: Any,
     slots: int | None,
+    lags: Lags | None,
 ) -> None:
     """Draw all that the steps from t on need.
 
     The past time of step i is uniform on 0..t+i; or 0, which is in cache, if no lane will reset. In a history
     of so many `slots` it is uniform on those that are filled, and always drawn, since every step overwrites one.
+    With `lags` it is weighted by how long ago it was.
     """
     rows = (steps + WIDTH - 1) // WIDTH
     choices, pasts, jumps = resume(state[CHOICE]), resume(state[BACK]), resume(state[JUMP])
@@ -53,7 +56,8 @@ def draw_block(
         choice = choice & _TWO_31_BIT_HALVES
         store(block[CHOICES], row, choice)
         if slots is None:
-            past = where(choice < (np.int64(q_limit) + 1) << 32, below(past, count), 0)
+            past = below(past, count) if lags is None else past
+            past = where(choice < (np.int64(q_limit) + 1) << 32, past, 0)
         else:
             past = below(past, where(count < slots, count, slots))
         store(block[PAST], row, past)
@@ -62,6 +66,8 @@ def draw_block(
     suspend(state[CHOICE], choices)
     suspend(state[BACK], pasts)
     suspend(state[JUMP], jumps)
+    if lags is not None:
+        weigh_pasts(block[PAST], rows, t, lags)
     finish_jumps(state, rows, mu, table, block[JUMPS:])
     if depletes:
         refills = resume(state[REFILL])

@@ -55,8 +55,12 @@ def _levy_fits_32_bits(q: float, mu: float, t_max: int, history: int | None) -> 
     return _expected_jumps(q, t_max, history) * 2 ** (-32 * mu) < 0.08
 
 
-def coordinate_bytes(q: float, mu: float, t_max: int, reach: int, history: int | None = None) -> int:
+def coordinate_bytes(
+    q: float, mu: float, t_max: int, reach: int, history: int | None = None, forgets: bool = False
+) -> int:
     """The width of a coordinate, for a start and traps at most `reach` from the origin along any axis."""
+    if forgets and q < 1:
+        q = 0  # a reset may undo next to nothing, so only the bounds of a walk without resets hold
     if mu != NEAREST_NEIGHBOURS:
         return 4 if _levy_fits_32_bits(q, mu, t_max, history) and reach < LEVY_REACH else 8
     log_steps = math.log(clock.steps_to(t_max, history))

@@ -1,7 +1,7 @@
 """SIMD registers as a numba type. All of the project's LLVM-level code is here.
 
-A `Row` holds `axes` × `lanes` integers or booleans. It takes the usual operators, against a Row or a scalar, and
-broadcasts over axes as numpy would. The IR names no instruction set: LLVM maps it to AVX-512, AVX2, NEON or
+A `Row` holds `axes` × `lanes` integers, doubles or booleans. It takes the usual operators, against a Row or a scalar,
+and broadcasts over axes as numpy would. The IR names no instruction set: LLVM maps it to AVX-512, AVX2, NEON or
 plain registers. Nothing here checks bounds.
 """
 
@@ -29,8 +29,12 @@ class Row(types.Type):
         return getattr(self.dtype, "signed", False)
 
     @property
-    def element(self) -> ir.IntType:
-        return ir.IntType(getattr(self.dtype, "bitwidth", 1))
+    def floating(self) -> bool:
+        return self.dtype == types.float64
+
+    @property
+    def element(self) -> Any:
+        return ir.DoubleType() if self.floating else ir.IntType(getattr(self.dtype, "bitwidth", 1))
 
     @property
     def vector(self) -> Any:
@@ -48,8 +52,14 @@ class _RowModel(models.PrimitiveModel):
 
 
 def _resize(builder: Any, value: Any, signed: bool, target: Any) -> Any:
-    have, want = (getattr(kind, "element", kind).width for kind in (value.type, target))
-    return (builder.trunc if have > want else builder.sext if signed else builder.zext)(value, target)
+    have, want = (getattr(kind, "element", kind) for kind in (value.type, target))
+    if have == want:
+        return value
+    if ir.DoubleType() in (have, want):
+        return (builder.fptosi if have == ir.DoubleType() else builder.sitofp)(value, target)
+    return (builder.trunc if have.width > want.width else builder.sext if signed else builder.zext)(
+        value, target
+    )
 
 
 def _splat(builder: Any, value: Any, kind: Any, row: Row) -> Any:
@@ -98,13 +108,15 @@ def _define(op: Callable[..., Any], emit: Callable[..., Any], compares: bool = F
 
 
 def _arithmetic(name: str) -> Callable[..., Any]:
-    return lambda builder, row, a, b: getattr(builder, name)(a, b)
+    return lambda builder, row, a, b: getattr(builder, "f" + name if row.floating else name)(a, b)
 
 
 def _comparison(symbol: str) -> Callable[..., Any]:
-    return lambda builder, row, a, b: (builder.icmp_signed if row.signed else builder.icmp_unsigned)(
-        symbol, a, b
-    )
+    def emit(builder: Any, row: Row, a: Any, b: Any) -> Any:
+        whole = builder.icmp_signed if row.signed else builder.icmp_unsigned
+        return (builder.fcmp_ordered if row.floating else whole)(symbol, a, b)
+
+    return emit
 
 
 for _name in ("add", "sub", "mul", "and_", "or_", "xor"):
@@ -146,9 +158,9 @@ def item(_: Any, array: Any, index: Any) -> Any:
     """An entry of the flattened array, without numba's test for a negative index."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_addresses(context, builder, array, args[0], args[1], Row(array.dtype, 1, 1))[0])
+        return builder.load(builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]]))
 
-    return array.dtype(array, index), emit
+    return array.dtype(array, types.intp), emit
 
 
 @intrinsic

@@ -15,6 +15,7 @@ import numpy as np
 
 from memwalk_kernels.block import AHEAD, BLOCK, CHOICES, JUMPS, PAST, REFILLS, ROOM, draw_block
 from memwalk_kernels.jit import kernel
+from memwalk_kernels.lags import Lags
 from memwalk_kernels.simd import (
     bits,
     column,
@@ -54,6 +55,7 @@ def walk(
     slots: int | None,
     trap_slots: Any,
     traps: Traps | None,
+    lags: Lags | None,
 ) -> bool:
     """Run one walker for each of `states`, up to the last of `count_times`.
 
@@ -64,6 +66,7 @@ def walk(
 
     With a history of so many `slots`, `position_times` must be sorted, and `trap_slots` and `x0_visits` get the
     number of slots that hold the site. `traps` are those besides the origin, and get their own `visits`.
+    With `lags` the walker forgets.
     """
     resets, stays = lanes_of(q), lanes_of(gamma)
     start = spread(x0, resets)
@@ -89,7 +92,7 @@ def walk(
                     first, steps = t, min(BLOCK, t_max - t)
                     if traps is not None and tau is not None:
                         draw_refills(states[walker], traps.refills)
-                    draw_block(states[walker], t, steps, q_limit, depletes, mu, table, block, slots)
+                    draw_block(states[walker], t, steps, q_limit, depletes, mu, table, block, slots, lags)
                     if traps is not None:
                         find_holding(block, traps.stays, traps.holding)
                     for i in range(AHEAD):

@@ -1,5 +1,6 @@
 """Several traps and forgetting against exact results. Each check also has to reject a model that is slightly wrong."""
 
+import math
 from collections import Counter
 from dataclasses import replace
 from itertools import product
@@ -93,6 +94,56 @@ def test_the_late_shares_of_the_traps_are_those_of_the_stationary_theory():
     assert not wrong
 
 
+@pytest.mark.parametrize(
+    ("law", "right", "wrong"),
+    [
+        ({"forget_power": 1.5}, lambda lag: (lag + 1) ** -1.5, lambda lag: (lag + 2) ** -1.5),
+        ({"forget_time": 2}, lambda lag: math.exp(-lag / 2), lambda lag: math.exp(-lag / 3)),
+    ],
+)
+def test_forgetting_at_small_times_matches_the_sum_over_histories(law, right, wrong):
+    walkers = 100_000
+    tally = batch.run(cells(Schedule(6), 0.5, 0.3, size=2, **law), range(walkers))["on_trap"].sums[..., 0]
+    right, wrong = (sum_over_histories(0.5, 1, (0,), {(0,): 0.3}, 6, w)[:, 0] for w in (right, wrong))
+    assert z_scores(tally, walkers, right).max() < SIGMAS < z_scores(tally, walkers, wrong).max()
+
+
+# At q = 0.3 and t = 1e4, from M(t + 1) = (1 − q)(M(t) + 1) + q × the weighted mean of M.
+@pytest.mark.parametrize(
+    ("law", "exact"),
+    [
+        ({"forget_power": 0.5}, 29.39574536),
+        ({"forget_power": 1}, 71.88784874),
+        ({"forget_power": 1.5}, 485.3832996),
+        ({"forget_power": 3}, 6304.53248),
+        ({"forget_time": 50}, 448.942734),
+    ],
+)
+def test_without_a_trap_forgetting_spreads_by_the_exact_recursion(law, exact):
+    walkers, lanes = 5000, cells(Schedule(10_000), [0.3, 0.42], 0, size=2, **law)
+    right, wrong = z_scores(
+        batch.run(lanes, range(walkers))["square_displacement"].sums[:, -1, :2], walkers, exact
+    )
+    assert right < SIGMAS < wrong
+
+
+def test_a_walker_that_forgets_is_the_same_beside_any_cell_and_however_long_it_goes_on():
+    lanes = cells(Schedule(70_000), 0.2, size=2, forget_power=0.8)
+    paths = batch.positions(lanes, range(5), range(70_001))[..., 0]
+    other = replace(lanes, q=[0.2, *[1] * 7], schedule=Schedule(1500))
+    np.testing.assert_equal(batch.positions(other, range(5), range(1501))[..., 0], paths[:, :1501])
+    np.testing.assert_equal(
+        batch.sample(lanes, range(5), np.empty(0, np.uint8)).path[..., 0], paths[:, lanes.schedule.times]
+    )
+
+
+def test_coordinates_are_wider_with_forgetting():
+    for mu, widths in {2: [1, 2], 0.5: [4, 8], 1.5: [4, 4]}.items():
+        assert [
+            layout.coordinate_bytes(0.3, mu, 10**5, 0, forgets=forgets) for forgets in (False, True)
+        ] == widths
+
+
 @pytest.mark.parametrize("site", [256, -128, 128])
 def test_a_narrow_coordinate_is_never_taken_for_a_far_trap(site):
     lanes = cells(Schedule(300), traps=(((site,), 1.0),))
@@ -110,6 +161,10 @@ def test_a_narrow_coordinate_is_never_taken_for_a_far_trap(site):
         ({"traps": (((2,), 1.5),)}, "between 0 and 1"),
         ({"traps": tuple(((x + 1,), 0.5) for x in range(layout.MAX_TRAPS + 1))}, "at most 64"),
         ({"traps": (((2**32,), 0.5),), "mu": 0.5, "coordinate_bytes": 4}, "8 bytes"),
+        ({"forget_power": 1, "forget_time": 5}, "cannot be combined"),
+        ({"forget_power": 1, "schedule": Schedule(100, history=1000)}, "with history"),
+        ({"forget_power": -1}, "at least 0"),
+        ({"forget_time": math.nan}, "positive"),
     ],
 )
 def test_what_the_kernel_cannot_run_is_refused(change, message):

@@ -10,6 +10,7 @@ import pytest
 
 from memwalk_kernels import batch, layout, reference
 from memwalk_kernels.clock import steps_to
+from memwalk_kernels.lags import lag_tables
 from memwalk_kernels.schedule import RADIAL_BINS, RADIAL_EDGES, SHARE_EDGES, SIGNED_BINS, Schedule
 from variates import steps_of
 
@@ -89,6 +90,8 @@ def assert_twin(lanes):
     schedule = lanes.schedule
     tallies = batch.run(lanes, WALKERS)
     model = {"slots": schedule.history, "traps": len(lanes.traps)}
+    if lanes.forgets:
+        model["lags"] = lag_tables(lanes.forget_power, lanes.forget_time, schedule.t_max)
     drawn = [
         steps_of(KEY, walker, schedule.total_steps, lanes.mu, len(lanes.x0), **model) for walker in WALKERS
     ]
@@ -156,6 +159,16 @@ SLOW = pytest.mark.slow
 def test_several_traps_equal_the_plain_walk(cells, mu, x0, size, depletes, schedule, counts):
     for count in counts:
         assert_twin(make_batch(cells, mu, x0, size, depletes, schedule, traps=landscape(count, len(x0))))
+
+
+@pytest.mark.parametrize(
+    ("cells", "mu", "x0", "size", "depletes", "traps"),
+    [(8, 2, (0,), 2, False, 0), pytest.param(1, 1.5, (1, 0), 8, True, 3, marks=SLOW)],
+)
+@pytest.mark.parametrize("law", [{"forget_power": 0.7}, {"forget_time": 30}])
+def test_forgetting_equals_the_plain_walk(cells, mu, x0, size, depletes, traps, law):
+    """The plain walk is given the lag of every step, and the kernel skips those in which no lane resets."""
+    assert_twin(make_batch(cells, mu, x0, size, depletes, EXACT, traps=landscape(traps, len(x0)), **law))
 
 
 @pytest.mark.parametrize("x0", [(120,), (-125,)])
