@@ -1,19 +1,23 @@
 """A step with forgetting or several traps against one of the base model, and a user's rule against its own loop."""
 
+import inspect
+import runpy
 import time
 from collections.abc import Callable, Iterator
 from itertools import chain, product
+from pathlib import Path
 from statistics import median
 from typing import Any
 
 import numpy as np
 
-from memwalk_kernels import layout
+from memwalk_kernels import custom, layout
 from memwalk_kernels.batch import Batch, run
 from memwalk_kernels.schedule import Schedule
 
 GRID, GAMMA, SCHEDULE = np.linspace(0.05, 0.9, 32).tolist(), 0.7, Schedule(10**5)
 WALKERS, REPEATS = range(40), 9
+EXAMPLES = Path(__file__).parents[1] / "config" / "models"
 HEADER = ["model", "case", "bytes, base / model", "base ns", "model ns", "ratio", "at equal width", "aim"]
 MODELS: dict[str, tuple[dict[str, Any], str]] = {
     "4 traps and the origin": ({"traps": (((5,), 0.8), ((-3,), 0.6), ((9,), 0.5), ((-12,), 0.75))}, "≤ 2"),
@@ -59,9 +63,28 @@ def _built_in(name: str, mu: float, q: list[float]) -> list[str]:
     ]
 
 
+def _own_rule(name: str, d: int, **own: float) -> list[str]:
+    """The base here is the rule's bare loop: no checks, no seeding and no recording."""
+    file, rng = EXAMPLES / name, np.random.Generator(np.random.SFC64(0))
+    source, loop = file.read_text(), runpy.run_path(str(file))["walk"]
+    values = {"t_max": SCHEDULE.t_max, "q": 0.3, "gamma": GAMMA, "mu": 2, "d": d, "x0": (0,) * d} | own
+    given = values | {"x0": np.zeros(d, np.int64)}
+    arguments = [given[argument] for argument in list(inspect.signature(loop).parameters)[1:]]
+    jobs = [
+        lambda: [len(loop(rng, *arguments)) for _ in WALKERS],
+        lambda: custom.run(source, values, (0, 0), SCHEDULE, WALKERS),
+    ]
+    alone, ours = _interleaved(jobs, 1)
+    times = (f"{median(times):.3g}" for times in (alone, ours))
+    return [name, f"d = {d}", "", *times, f"{median(np.divide(ours, alone)):.2f}", "", "≤ 1.3"]
+
+
 def rows() -> Iterator[list[str]]:
     for name, mu, q in product(MODELS, (2, 0.5), (GRID, [0.3])):
         yield _built_in(name, mu, q)
+    yield from (_own_rule("base.py", d) for d in (1, 3))
+    yield _own_rule("ring.py", 1, L=21.0)
+    yield _own_rule("slow_site.py", 1, q0=0.1)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ for `WIDTH` times: time t takes word t // WIDTH of generator t % WIDTH. Their st
 the seed and counted by the walker, so any range of walkers can be run on its own.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,21 @@ _LOW_32 = np.uint64(0xFFFF_FFFF)
 
 def seed_walkers(key: tuple[int, int], walkers: range) -> NDArray[np.uint64]:
     """The generator states of these walkers, [walker, *STATE_SHAPE]."""
+    if walkers.step != 1 or walkers.start < 0:
+        raise ValueError(f"walkers are consecutive and numbered from 0, unlike {walkers}")
     words = int(np.prod(STATE_SHAPE))
     philox = np.random.Philox(key=np.array(key, np.uint64), counter=walkers.start * words // 4)
     return philox.random_raw(len(walkers) * words).reshape(len(walkers), *STATE_SHAPE)
+
+
+def generators(key: tuple[int, int], walkers: range) -> Iterator[np.random.Generator]:
+    """For each walker, the first generator of its first stream. It is one object, set anew for each."""
+    rng = np.random.Generator(np.random.SFC64(0))
+    blank = rng.bit_generator.state
+    for first in range(0, len(walkers), 256):
+        for state in seed_walkers(key, walkers[first : first + 256]):
+            rng.bit_generator.state = {**blank, "state": {"state": state[CHOICE, :, 0].copy()}}
+            yield rng
 
 
 def limit(probability: float) -> np.int32:
