@@ -7,8 +7,6 @@ disk, and is locked while it is read or written.
 
 import fcntl
 import hashlib
-import os
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -21,24 +19,18 @@ import numpy as np
 from numba.core import config
 from numba.core.caching import FunctionCache
 
+from memwalk_kernels.cache import private_folder
+from memwalk_kernels.snapshot import SOURCES
+
 _PATIENCE = 20  # seconds
 
 
 @cache
 def _cache_folder() -> Path | None:
-    """None if there is no folder that only this user can write to: the cache holds executable code."""
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    digest = hashlib.sha256(sources + f"{numba.__version__} {np.__version__}".encode()).hexdigest()[:16]
-    try:
-        root = Path(os.environ.get("NUMBA_CACHE_DIR") or tempfile.gettempdir()) / f"memwalk-jit-{os.getuid()}"
-        root.mkdir(mode=0o700, parents=True, exist_ok=True)
-        found = root.lstat()
-        if found.st_uid != os.getuid() or found.st_mode & 0o077:
-            return None
-        (root / digest).mkdir(exist_ok=True)
-    except OSError:
-        return None
-    return root / digest
+    sources = b"".join(SOURCES.values())
+    return private_folder(
+        hashlib.sha256(sources + f"{numba.__version__} {np.__version__}".encode()).hexdigest()[:16]
+    )
 
 
 @contextmanager
