@@ -1,7 +1,7 @@
 """SIMD registers as a numba type. All of the project's LLVM-level code is here.
 
-A `Row` holds `axes` × `lanes` integers or booleans. It takes the usual operators, against a Row or a scalar, and
-broadcasts over axes as numpy would. The IR names no instruction set: LLVM maps it to AVX-512, AVX2, NEON or
+A `Row` holds `axes` × `lanes` integers, doubles or booleans. It takes the usual operators, against a Row or a scalar,
+and broadcasts over axes as numpy would. The IR names no instruction set: LLVM maps it to AVX-512, AVX2, NEON or
 plain registers. Nothing here checks bounds.
 """
 
@@ -29,8 +29,12 @@ class Row(types.Type):
         return getattr(self.dtype, "signed", False)
 
     @property
-    def element(self) -> ir.IntType:
-        return ir.IntType(getattr(self.dtype, "bitwidth", 1))
+    def floating(self) -> bool:
+        return self.dtype == types.float64
+
+    @property
+    def element(self) -> Any:
+        return ir.DoubleType() if self.floating else ir.IntType(getattr(self.dtype, "bitwidth", 1))
 
     @property
     def vector(self) -> Any:
@@ -48,8 +52,14 @@ class _RowModel(models.PrimitiveModel):
 
 
 def _resize(builder: Any, value: Any, signed: bool, target: Any) -> Any:
-    have, want = (getattr(kind, "element", kind).width for kind in (value.type, target))
-    return (builder.trunc if have > want else builder.sext if signed else builder.zext)(value, target)
+    have, want = (getattr(kind, "element", kind) for kind in (value.type, target))
+    if have == want:
+        return value
+    if ir.DoubleType() in (have, want):
+        return (builder.fptosi if have == ir.DoubleType() else builder.sitofp)(value, target)
+    return (builder.trunc if have.width > want.width else builder.sext if signed else builder.zext)(
+        value, target
+    )
 
 
 def _splat(builder: Any, value: Any, kind: Any, row: Row) -> Any:
@@ -98,20 +108,22 @@ def _define(op: Callable[..., Any], emit: Callable[..., Any], compares: bool = F
 
 
 def _arithmetic(name: str) -> Callable[..., Any]:
-    return lambda builder, row, a, b: getattr(builder, name)(a, b)
+    return lambda builder, row, a, b: getattr(builder, "f" + name if row.floating else name)(a, b)
 
 
 def _comparison(symbol: str) -> Callable[..., Any]:
-    return lambda builder, row, a, b: (builder.icmp_signed if row.signed else builder.icmp_unsigned)(
-        symbol, a, b
-    )
+    def emit(builder: Any, row: Row, a: Any, b: Any) -> Any:
+        whole = builder.icmp_signed if row.signed else builder.icmp_unsigned
+        return (builder.fcmp_ordered if row.floating else whole)(symbol, a, b)
+
+    return emit
 
 
 for _name in ("add", "sub", "mul", "and_", "or_", "xor"):
     _define(getattr(operator, _name), _arithmetic(_name))
 _define(operator.lshift, _arithmetic("shl"))
 _define(operator.rshift, _arithmetic("lshr"))
-for _name, _symbol in {"eq": "==", "ne": "!=", "lt": "<", "ge": ">="}.items():
+for _name, _symbol in {"eq": "==", "ne": "!=", "lt": "<", "le": "<=", "ge": ">="}.items():
     _define(getattr(operator, _name), _comparison(_symbol), compares=True)
 
 
@@ -146,9 +158,9 @@ def item(_: Any, array: Any, index: Any) -> Any:
     """An entry of the flattened array, without numba's test for a negative index."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_addresses(context, builder, array, args[0], args[1], Row(array.dtype, 1, 1))[0])
+        return builder.load(builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]]))
 
-    return array.dtype(array, index), emit
+    return array.dtype(array, types.intp), emit
 
 
 @intrinsic
@@ -200,6 +212,25 @@ def store(_: Any, array: Any, index: Any, row: Any) -> Any:
             builder.store(_resize(builder, vector, row.signed, stored.vector), place, align=1)
 
     return types.void(array, index, row), emit
+
+
+@intrinsic
+def pack(_: Any, array: Any, index: Any, row: Any, kept: Any) -> Any:
+    """As `store`, where a row of the array has only the first `kept` lanes.
+
+    The other lanes spill into what follows. So rows must be written in order, with room for one more at the end.
+    """
+    stored = row.of(array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        data = context.make_array(array)(context, builder, args[0]).data
+        first = builder.mul(args[1], args[1].type(row.axes))
+        for axis, vector in enumerate(_vectors(builder, args[2], row, row)):
+            start = builder.gep(data, [builder.mul(builder.add(first, first.type(axis)), args[3])])
+            place = builder.bitcast(start, stored.vector.as_pointer())
+            builder.store(_resize(builder, vector, row.signed, stored.vector), place, align=1)
+
+    return types.void(array, types.intp, row, types.intp), emit
 
 
 @intrinsic
