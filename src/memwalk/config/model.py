@@ -15,7 +15,6 @@ from pydantic import (
     model_validator,
 )
 
-import memwalk_kernels
 from memwalk.config.axis import COUNT, read_axis, read_number_or_axis, unbuilt_length
 from memwalk.config.fields import NUMBERS, Section, axis, list_of, optional, scalar, schema, with_keys
 from memwalk.config.limits import MAX_CELLS, MAX_MAPS, MAX_TRAPS
@@ -27,6 +26,7 @@ from memwalk.config.sites import COORDINATE, read_starts, read_traps
 from memwalk.model.cells import Recipe, Site
 from memwalk.model.parameters import AXES, DEFAULTS, LONGEST_EXACT, POINT_AXES, SHARED
 from memwalk.units import format_whole
+from memwalk_kernels import behaviour
 from memwalk_kernels.source import code_digest
 
 _TIME = Number(0, SHARED["t_max"].high, whole=True)
@@ -146,12 +146,19 @@ class Sweep(_Registered):
     @property
     def recipe(self) -> Recipe:
         """That of the first start."""
+        forgetting = any(self.axes.get(name) not in (None, (DEFAULTS[name],)) for name in _FORGETTING)
+        features = {
+            "history": self.history,
+            "traps": self.traps,
+            "forgetting": forgetting,
+            "custom": self.model,
+        }
         return Recipe(
             **{name: getattr(self, name) for name in (*SHARED, "streams")},
             x0=self.starts[0],
             map_times=self.record.map_times,
             map_radius=self.record.map_radius if self.record.map_times else 0,
-            kernel_version=memwalk_kernels.KERNEL_VERSION,
+            kernel_version=behaviour.version(frozenset(name for name, used in features.items() if used)),
             traps=tuple((trap.at, trap.gamma) for trap in self.traps),
             model=code_digest(self.model.source) if self.model else None,
             source=self.model.source if self.model else "",

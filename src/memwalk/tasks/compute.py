@@ -34,8 +34,12 @@ def _lanes(batch: Batch) -> kernel.Batch:
 def _rule(batch: Batch) -> tuple[str, dict[str, Any], tuple[int, int]]:
     """The code of a user's rule, what it may take, and the key of its streams."""
     recipe, (cell,) = batch.recipe, batch.cells
-    values = cell._asdict() | {"t_max": recipe.t_max, "x0": padded(recipe.x0, cell.d)}
-    return recipe.source, values | dict(values.pop("own")), recipe.stream_key(cell)
+    values = {name: getattr(cell, name) for name in AXES} | dict(cell.own)
+    return (
+        recipe.source,
+        values | {"t_max": recipe.t_max, "x0": padded(recipe.x0, cell.d)},
+        recipe.stream_key(cell),
+    )
 
 
 def try_rule(batches: Sequence[Batch]) -> None:
