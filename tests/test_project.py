@@ -40,17 +40,19 @@ def test_the_constraints_pin_every_dependency_to_what_is_tested():
     ("folder", "allowed"),
     [
         ("kernels", {"memwalk_kernels", "numpy", "numba", "llvmlite"}),
-        ("src/memwalk/theory", {"numpy", "scipy"}),
+        ("src/memwalk/theory", {"memwalk.theory", "numpy", "scipy"}),
     ],
 )
 def test_the_inner_packages_import_little(folder, allowed):
     imported = set()
     for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
+        run = [top for top in ast.parse(path.read_text()).body if "if TYPE_CHECKING:" not in ast.unparse(top)]
+        for node in ast.walk(ast.Module(run, [])):
             if isinstance(node, ast.Import):
                 imported |= {alias.name.split(".")[0] for alias in node.names}
-            elif isinstance(node, ast.ImportFrom) and node.level != 1:
-                imported.add((node.module or "..").split(".")[0])
+            elif isinstance(node, ast.ImportFrom):
+                names = node.module.split(".")
+                imported.add(".".join(names[: 1 + (names[0] == "memwalk")]))
     assert imported - sys.stdlib_module_names == allowed
 
 
@@ -62,3 +64,4 @@ def test_the_citation_names_this_version_and_the_paper():
 
 def test_the_public_names_exist():
     assert all(getattr(memwalk, name) for name in memwalk.__all__)
+    assert [name for name in dir(memwalk) if not name.startswith("_")] == memwalk.__all__

@@ -15,6 +15,7 @@ import numpy as np
 
 from memwalk_kernels.block import AHEAD, BLOCK, CHOICES, JUMPS, PAST, REFILLS, ROOM, draw_block
 from memwalk_kernels.jit import kernel
+from memwalk_kernels.lags import Lags
 from memwalk_kernels.simd import (
     bits,
     column,
@@ -23,11 +24,13 @@ from memwalk_kernels.simd import (
     item,
     lanes_of,
     load,
+    pack,
     prefetch,
     spread,
     store,
     where,
 )
+from memwalk_kernels.traps import Traps, begin, count, draw_refills, find_holding, rank_at, refill, write_down
 
 
 @kernel
@@ -51,21 +54,26 @@ def walk(
     positions: Any,
     slots: int | None,
     trap_slots: Any,
+    traps: Traps | None,
+    lags: Lags | None,
 ) -> bool:
     """Run one walker for each of `states`, up to the last of `count_times`.
 
     `q`, `gamma` and `tau` are `streams.limit`s. `block` and `halves` come from `new_block`.
     Fills `trap_visits` and `x0_visits` [walker, count time, lane] with the times spent there so far, and
-    `positions` [walker, position time, axis, lane]. Gives up and returns False if a coordinate reaches `edge`.
+    `positions` [walker, position time, axis, cell] by `simd.pack`. Gives up and returns False if a coordinate
+    reaches `edge`.
 
-    With a history of so many `slots`, `count_times` must include `slots` − 1, and `positions` are those at the
-    count times. `trap_slots` and `x0_visits` get the number of slots that hold the site.
+    With a history of so many `slots`, `position_times` must be sorted, and `trap_slots` and `x0_visits` get the
+    number of slots that hold the site. `traps` are those besides the origin, and get their own `visits`.
+    With `lags` the walker forgets.
     """
     resets, stays = lanes_of(q), lanes_of(gamma)
     start = spread(x0, resets)
     nothing = convert(resets ^ resets, np.int16)
     depletes = tau is not None
     t_max = count_times[len(count_times) - 1]
+    _, wanted, _, cells = positions.shape
 
     for walker in range(len(states)):
         x = lowest = start
@@ -73,17 +81,32 @@ def walk(
         at_trap, at_x0 = convert(on_trap, np.int64), convert(full, np.int64)
         trap_forgotten = convert(nothing, np.int64)
         store(history, 0, x)
-        t = first = np.int64(0)  # not a literal, for which numba would compile `draw_block` once more
+        if traps is not None:
+            rank = rank_before = rank_at(traps, x)
+            begin(traps, rank)
+        t = first = noted = np.int64(0)  # not a literal, for which numba would compile `draw_block` once more
 
         for k in range(len(count_times)):
             while t < count_times[k]:
                 if t % BLOCK == 0:
                     first, steps = t, min(BLOCK, t_max - t)
-                    draw_block(states[walker], t, steps, q_limit, depletes, mu, table, block, slots)
+                    if traps is not None and tau is not None:
+                        draw_refills(states[walker], traps.refills)
+                    draw_block(states[walker], t, steps, q_limit, depletes, mu, table, block, slots, lags)
+                    if traps is not None:
+                        find_holding(block, traps.stays, traps.holding)
                     for i in range(AHEAD):
                         prefetch(history, item(block, PAST * ROOM + i), x)
                 stop = min(count_times[k], first + BLOCK)
                 overwrites = False if slots is None else t >= slots - 1
+                if slots is not None:  # a position must be noted before it is overwritten
+                    while noted < wanted and item(position_times, noted) == t:
+                        pack(positions, walker * wanted + noted, x, cells)
+                        noted += 1
+                    if noted < wanted:
+                        stop = min(stop, item(position_times, noted))
+                    if not overwrites:
+                        stop = min(stop, slots - 1)
                 trap_count = x0_count = trap_drawn = x0_drawn = nothing
                 for i in range(t - first, stop - first):
                     prefetch(history, item(block, PAST * ROOM + i + AHEAD), x)
@@ -94,7 +117,16 @@ def walk(
                     reset = resets >= item(halves, 2 * (CHOICES * ROOM + i) + 1)
                     past = np.int64(item(block, PAST * ROOM + i))
                     remembered = load(history, past, x)
-                    x = where(held, 0, where(reset, remembered, x + column(block, JUMPS * ROOM + i, ROOM, x)))
+                    moved = where(reset, remembered, x + column(block, JUMPS * ROOM + i, ROOM, x))
+                    if traps is None:
+                        x = where(held, 0, moved)
+                    else:
+                        held_elsewhere = rank < item(traps.holding, i)
+                        if tau is not None:
+                            held_elsewhere = held_elsewhere & refill(traps, rank_before, rank, tau, i)
+                        x = where(held_elsewhere, x, where(held, 0, moved))
+                        rank_before, rank = rank, rank_at(traps, x)
+                        store(traps.recent, i, rank)
                     store(history, past if overwrites else first + i + 1, x)
 
                     was_on_trap, on_trap = on_trap, is_zero(x)
@@ -114,6 +146,8 @@ def walk(
                 if overwrites:
                     trap_forgotten = trap_forgotten + convert(trap_drawn, np.int64)
                     at_x0 = at_x0 - convert(x0_drawn, np.int64)
+                if traps is not None:
+                    count(traps, t - first, stop - first, rank)
                 t = stop
 
             if edge is not None and bits(lowest == edge):
@@ -124,9 +158,10 @@ def walk(
                 store(x0_visits, entry, at_x0)
             if slots is not None:
                 store(trap_slots, entry, at_trap - trap_forgotten)
-                store(positions, entry, x)
+            if traps is not None:
+                write_down(traps, entry, at_trap)
 
-        if slots is None:
-            for k in range(len(position_times)):
-                store(positions, walker * len(position_times) + k, load(history, position_times[k], x))
+        for k in range(noted, wanted):
+            there = load(history, item(position_times, k), x) if slots is None else x
+            pack(positions, walker * wanted + k, there, cells)
     return True

@@ -1,97 +1,61 @@
 """The SIMD kernel against the plain-Python walk, on the same variates."""
 
-import math
-from bisect import bisect_left, bisect_right
-from fractions import Fraction
+from itertools import product
 
 import numpy as np
 import pytest
 
-from memwalk_kernels import batch, reference
+from memwalk_kernels import batch, layout, reference
 from memwalk_kernels.clock import steps_to
-from memwalk_kernels.schedule import RADIAL_BINS, RADIAL_EDGES, SHARE_EDGES, SIGNED_BINS, Schedule
+from memwalk_kernels.lags import lag_tables
+from memwalk_kernels.schedule import Schedule
+from observed import observe, wrap
 from variates import steps_of
 
 KEY, WALKERS = (7, 3), range(5, 8)
-EDGES = RADIAL_EDGES.tolist()
-SHARES = [Fraction(str(edge)) for edge in SHARE_EDGES]
 
 
-def make_batch(cells, mu, x0, size, depletes, schedule):
+def make_batch(cells, mu, x0, size, depletes, schedule, **model):
     rng = np.random.default_rng(cells)
     q, gamma, tau = rng.random((3, cells)) * [[0.7], [1], [1]]
     if cells > 4:
         q[:4], gamma[:4], tau[:4] = [0, 1, 0.3, 0.2], [0.5, 0.5, 0, 1], [1, 0.5, 0.5, 0]
     return batch.Batch(
-        list(q), list(gamma), list(tau) if depletes else [1] * cells, mu, x0, KEY, schedule, size
+        list(q), list(gamma), list(tau) if depletes else [1] * cells, mu, x0, KEY, schedule, size, **model
     )
 
 
-def wrap(coordinate, size):
-    half = 2 ** (8 * size - 1)
-    return (coordinate + half) % (2 * half) - half
-
-
-def follow(cell, x0, steps, schedule):
+def follow(cell, x0, steps, schedule, traps):
     """The path of one walker, and its history at each recorded time."""
     path, histories, recorded = [], {}, set(schedule.steps.tolist())
-    for step, (here, history) in enumerate(reference.states(*cell, x0, steps, schedule.history)):
+    for step, (here, history) in enumerate(reference.states(*cell, x0, steps, schedule.history, traps)):
         path.append(here)
         if step in recorded:
             histories[step] = list(history)
     return path, [histories[step] for step in schedule.steps]
 
 
-def observe(path, histories, schedule, x0, mu):
-    """What each recorder should report for one walker, worked out from its whole path and its histories."""
-    on = [int(not any(x)) for x in path]
-    times, (early, middle, end) = schedule.steps.tolist(), schedule.octaves.tolist()
-    map_times = [steps_to(t, schedule.history) for t in schedule.map_times]
-    visits = [history.count((0,) * len(x0)) for history in histories]
-    signed, radial = [0] * SIGNED_BINS, [0] * RADIAL_BINS
-    for t in schedule.late_samples:
-        x = path[t][0]
-        side = (
-            1 if wrap(x, 8) > 0 else -1
-        )  # past 2^63 the kernel knows that a walker is far, but not on which side
-        signed[RADIAL_BINS - 1 + (bisect_right(EDGES, abs(x)) - 1) * side] += 1
-        radial[bisect_right(EDGES, math.isqrt(sum(c * c for c in path[t]))) - 1] += 1
-    sites = range(-schedule.map_radius, schedule.map_radius + 1)
-    share_bin = bisect_left(SHARES, Fraction(sum(on[middle + 1 : end + 1]), end - middle))
-    seen = {
-        "on_trap": [on[t] for t in times],
-        "window": [sum(on[t + 1 - n : t + 1]) for t, n in zip(times, schedule.windows, strict=True)],
-        "octaves": [sum(on[a + 1 : b + 1]) for a, b in ((early, middle), (middle, end), (early, end))],
-        "visits_trap": visits,
-        "visits_if_on_trap": [v * on[t] for v, t in zip(visits, times, strict=True)],
-        "visits_x0": [history.count(x0) for history in histories],
-        "found": [max(on[: t + 1]) for t in times],
-        "occupation": signed,
-        "distance": radial,
-        "map": [int((*path[t], 0)[:2] == (x, y)) for t in map_times for x in sites for y in sites],
-        "late_share": [int(k == share_bin) for k in range(len(SHARES))],
-    }
-    if mu == 2:
-        seen["square_displacement"] = [
-            sum((a - b) ** 2 for a, b in zip(path[t], x0, strict=True)) for t in times
-        ]
-    return seen
-
-
 def assert_twin(lanes):
     schedule = lanes.schedule
     tallies = batch.run(lanes, WALKERS)
+    model = {"slots": schedule.history, "traps": len(lanes.traps)}
+    if lanes.forgets:
+        model["lags"] = lag_tables(lanes.forget_power, lanes.forget_time, schedule.t_max)
     drawn = [
-        steps_of(KEY, walker, schedule.total_steps, lanes.mu, len(lanes.x0), schedule.history)
-        for walker in WALKERS
+        steps_of(KEY, walker, schedule.total_steps, lanes.mu, len(lanes.x0), **model) for walker in WALKERS
     ]
     positions = batch.sample(lanes, WALKERS, np.empty(0, np.uint8)).positions
+    times = sorted([*range(min(schedule.t_max, 1300)), *(schedule.t_max // k for k in range(1, 40))])
+    paths = batch.positions(lanes, WALKERS, times)
+    steps = [steps_to(t, schedule.history) for t in times]
     for lane, cell in enumerate(zip(lanes.q, lanes.gamma, lanes.tau, strict=True)):
-        walks = [follow(cell, lanes.x0, steps, schedule) for steps in drawn]
+        walks = [follow(cell, lanes.x0, variates, schedule, lanes.traps) for variates in drawn]
         size = lanes.coordinate_bytes if lanes.mu < 2 else 8
         wrapped = [[[wrap(c, size) for c in path[t]] for t in schedule.position_times] for path, _ in walks]
         assert positions[..., lane].tolist() == wrapped
-        seen = [observe(*walk, schedule, lanes.x0, lanes.mu) for walk in walks]
+        wrapped = [[[wrap(c, size) for c in path[step]] for step in steps] for path, _ in walks]
+        assert paths[..., lane].tolist() == wrapped
+        seen = [observe(*walk, schedule, lanes.x0, lanes.mu, lanes.traps) for walk in walks]
         assert set(tallies) == set(seen[0])
         for name, tally in tallies.items():
             values = np.array([one[name] for one in seen], object)
@@ -121,6 +85,41 @@ def test_every_position_and_tally_equals_the_plain_walk(
     assert_twin(make_batch(cells, mu, x0, size, depletes, schedule))
 
 
+def landscape(count, d):
+    """Traps on the sites nearest to the origin, in no order of γ, with a tie and both extremes."""
+    sites = sorted(product(range(-32 // d**2, 32 // d**2 + 1), repeat=d), key=np.linalg.norm)[1 : count + 1]
+    gammas = [0.6, 0.9, 0.6, 0, *np.random.default_rng(0).random(count)][:count]
+    return tuple(zip(sites, gammas if count < 10 else [*gammas[:-1], 1], strict=True))
+
+
+EXACT, BOUNDED = Schedule(1203, (0, 700), 3), Schedule(10**9, (0, 700), 3, 100)
+SLOW = pytest.mark.slow
+
+
+@pytest.mark.parametrize(
+    ("cells", "mu", "x0", "size", "depletes", "schedule", "counts"),
+    [
+        (8, 2, (0,), 1, False, EXACT, (1, 4)),
+        (5, 2, (-1, 1), 2, True, BOUNDED, (5, layout.MAX_TRAPS)),
+        pytest.param(1, 0.5, (0,), 4, False, BOUNDED, (17,), marks=SLOW),
+        pytest.param(32, 0.5, (0,), 4, True, EXACT, (3,), marks=SLOW),
+    ],
+)
+def test_several_traps_equal_the_plain_walk(cells, mu, x0, size, depletes, schedule, counts):
+    for count in counts:
+        assert_twin(make_batch(cells, mu, x0, size, depletes, schedule, traps=landscape(count, len(x0))))
+
+
+@pytest.mark.parametrize(
+    ("cells", "mu", "x0", "size", "depletes", "traps"),
+    [(8, 2, (0,), 2, False, 0), pytest.param(1, 1.5, (1, 0), 8, True, 3, marks=SLOW)],
+)
+@pytest.mark.parametrize("law", [{"forget_power": 0.7}, {"forget_time": 30}])
+def test_forgetting_equals_the_plain_walk(cells, mu, x0, size, depletes, traps, law):
+    """The plain walk is given the lag of every step, and the kernel skips those in which no lane resets."""
+    assert_twin(make_batch(cells, mu, x0, size, depletes, EXACT, traps=landscape(traps, len(x0)), **law))
+
+
 @pytest.mark.parametrize("x0", [(120,), (-125,)])
 @pytest.mark.parametrize("schedule", [Schedule(1500, (1,), 1), Schedule(10**40, (1,), 1, 16)])
 def test_a_coordinate_that_outgrows_its_type_is_still_exact(x0, schedule):
@@ -139,9 +138,9 @@ def test_a_coordinate_that_outgrows_its_type_is_still_exact(x0, schedule):
 def test_the_twin_notices_another_rule(monkeypatch, schedule, other_past):
     right = reference.states
 
-    def wrong(q, gamma, tau, x0, steps, slots):
+    def wrong(q, gamma, tau, x0, steps, *rest):
         return right(
-            q, gamma, tau, x0, [s._replace(past=other_past(s.past, t)) for t, s in enumerate(steps)], slots
+            q, gamma, tau, x0, [s._replace(past=other_past(s.past, t)) for t, s in enumerate(steps)], *rest
         )
 
     monkeypatch.setattr(reference, "states", wrong)

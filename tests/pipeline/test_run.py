@@ -115,6 +115,7 @@ def test_a_deleted_output_comes_back_and_the_users_files_stay(ran, tmp_path):
     assert (out / NAME / "figures" / "mine.txt").exists()
 
 
+@pytest.mark.slow
 def test_plain_snakemake_runs_a_users_file_with_nothing_of_the_default(tmp_path):
     (tmp_path / "mine.yaml").write_text(
         "grid: {q: 1e-1, γ: 0.7, mu: 2, d: 1, seeds: [3]}\nt_max: 1e3\nwalkers: 5\n"
@@ -133,9 +134,10 @@ def test_plain_snakemake_runs_a_users_file_with_nothing_of_the_default(tmp_path)
     assert "Traceback" not in refused
 
 
-def test_a_terminal_gets_a_bar(tmp_path, address):
+@pytest.mark.slow
+def test_a_terminal_gets_a_bar(tmp_path):
     primary, secondary = pty.openpty()
-    command = [*MEMWALK, "run", write(tmp_path / "s.yaml", SMALL), "--out", tmp_path, "--address", address]
+    command = [*MEMWALK, "run", write(tmp_path / "s.yaml", SMALL), "--out", tmp_path]
     call(*command, stdout=secondary, stderr=secondary, env=os.environ | {"TERM": "xterm"})
     shown = os.read(primary, 1 << 16).decode(errors="replace")
     assert "\r━━━" in shown
@@ -198,3 +200,31 @@ def test_quick_commands_import_nothing_heavy(tmp_path, arguments, said, unwanted
     assert said in output
     assert "click" in imported
     assert not imported & {"numba", "dask", "xarray", "zarr", "scipy", "snakemake", "matplotlib", *unwanted}
+
+
+@pytest.mark.parametrize(
+    ("out", "cause"),
+    [
+        ("file", "file is a file"),
+        ("file/below", "file is a file"),
+        ("dangling", "dangling is a link to nowhere, which does not exist"),
+        ("loop", "Too many levels of symbolic links"),
+        ("x" * 300, "File name too long"),
+        ("taken", "taken/cells is a file"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_a_results_folder_that_cannot_be_used_gets_its_true_cause(tmp_path, out, cause):
+    for name in ("file", "taken/cells"):
+        write(tmp_path / name, "")
+    (tmp_path / "dangling").symlink_to("nowhere")
+    (tmp_path / "loop").symlink_to("loop")
+    assert cause in memwalk("run", write(tmp_path / "s.yaml", SMALL), "--out", out, ok=False, cwd=tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")  # Zarr's own, of its format 3
+def test_any_part_of_the_dataset_can_be_saved_with_xarrays_defaults(finished):
+    opened = xr.open_zarr(finished / "results/s/sweep.zarr")
+    for name, some in {"p0": opened[["p0"]], "all": opened, "point": opened.sel(q=0.3)}.items():
+        some.to_zarr(finished / name)
+        xr.testing.assert_identical(xr.open_zarr(finished / name), some)

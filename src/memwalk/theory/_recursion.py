@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._arguments import Floats, Indices
-from ._quadrature import lagrange
-from ._spectrum import Spectrum
+from memwalk.theory._arguments import Floats, Indices
+from memwalk.theory._quadrature import lagrange
+from memwalk.theory._spectrum import Spectrum
 
 # The highest order at which backward differentiation is stable.
 ORDER = 6
@@ -40,7 +40,9 @@ def schedule(t_max: float, exact: int, step: int = 2) -> Schedule:
         exact, strides = int(t_max) // step + STENCIL, 0
     else:
         strides = math.ceil(math.log(t_max / (step * exact)) / math.log1p(1 / exact)) + STENCIL
-    times = np.append(step * np.arange(exact), step * exact * (1 + 1 / exact) ** np.arange(strides + 1))
+    times = np.append(
+        step * np.arange(exact, dtype=np.float64), step * exact * (1 + 1 / exact) ** np.arange(strides + 1)
+    )
 
     new = np.arange(exact + 1, times.size)[:, None]
     past = new - 1 - (new - 1 - np.arange(ORDER)) % ORDER  # State i lies in slot i mod ORDER.
