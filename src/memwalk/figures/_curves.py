@@ -34,7 +34,7 @@ class Curve(NamedTuple):
     def theory(self, function: Callable[..., Any], **given: ArrayLike) -> NDArray[np.float64]:
         """A function of the theory for this curve, along the `given` arguments. NaN where it does not apply."""
         along = {name: xr.DataArray(values) if np.ndim(values) else values for name, values in given.items()}
-        return predicted(function, self.data, **along).values
+        return predicted(function, self.data.drop_vars("trap", errors="ignore"), **along).values
 
 
 def symbol(name: str) -> str:

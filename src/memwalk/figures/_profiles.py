@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from memwalk import fits, theory
 from memwalk.figures import _style as style
 from memwalk.figures._curves import split
+from memwalk.figures._sites import telling_bins
 from memwalk.fits import pool_seeds
 from memwalk.fits._input import needs
 
@@ -17,10 +18,10 @@ _TAIL: style.Key = (":", "power-law tail")
 
 @needs("occupation occupation_err bin_lo bin_hi", over="bin")
 def profile(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Probability per site of the first coordinate n ≥ 0, with the t = ∞ profile and its Lévy tail.
+    """Probability per site of the first coordinate n, with the t = ∞ profile and its Lévy tail.
 
     Simulation and profile are averaged over the same bins. The overflow bin is not drawn, nor are
-    those whose error bar would run down to 0.
+    those whose error bar would run down to 0, nor is n < 0 if the walk is symmetric about the origin.
 
     Parameters
     ----------
@@ -40,10 +41,10 @@ def profile(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> sweep = memwalk.simulate(q=[0.1, 0.3], gamma=0.7, mu=2, d=1, seed=0, t_max=1000, walkers=50)
     >>> ax = memwalk.figures.profile(sweep)
     """
-    bins = dataset.isel(bin=np.flatnonzero((dataset.bin_lo >= 0) & np.isfinite(dataset.bin_hi)))
+    bins = telling_bins(dataset)
     title, curves = split(bins, late=True)
     low, high = bins.bin_lo.values, bins.bin_hi.values
-    sites, n = high - low + 1, np.sqrt(low * high)
+    sites, n = high - low + 1, np.sign(low) * np.sqrt(low * high)
     with style.drawing_on(ax) as ax:
         densities = []
         for index, curve in enumerate(curves):
@@ -58,14 +59,16 @@ def profile(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
                 ax, shade, _TAIL, n.round(), style.positive(curve.theory(theory.levy_tail, n=n.round()))
             )
         style.log_y(ax, densities)
-        farthest = n[np.isfinite(densities).any(axis=0)].max(initial=4)
+        seen = n[np.isfinite(densities).any(axis=0)]
+        first, last = seen.min(initial=0), seen.max(initial=4)
         if (dataset.mu < 2).any():
             ax.set_xscale("symlog", linthresh=1, linscale=0.6)
-            ax.set_xlim(-0.4, 2 * farthest)
-            step = 1 + int(np.log10(farthest)) // 6
-            ax.set_xticks([0, *10.0 ** np.arange(step * (step > 1), np.log10(2 * farthest), step)])
+            step = 1 + int(np.log10(last * max(-first, 1))) // 6
+            powers = 10.0 ** np.arange(step * (step > 1), np.log10(2 * max(last, -first)), step)
+            ax.set_xticks([*-powers, 0, *powers])
+            ax.set_xlim(2 * first - 0.4, 2 * last)
         else:
-            ax.set_xlim(-0.03 * farthest, 1.05 * farthest)
+            ax.set_xlim(first - 0.03 * (last - first), last + 0.05 * (last - first))
         style.finish(ax, "$n$", "$P_n$", title)
     return ax
 

@@ -1,4 +1,4 @@
-"""The traps and the start, in a figure of the lattice."""
+"""The traps and the start, in figures of the lattice."""
 
 import numpy as np
 import xarray as xr
@@ -6,6 +6,14 @@ from matplotlib.axes import Axes
 
 from memwalk.figures import _style as style
 from memwalk.model.labels import site_of
+from memwalk.model.theories import from_trap
+
+
+def telling_bins(dataset: xr.Dataset) -> xr.Dataset:
+    """The bins of the profile but the overflow, and but the side n < 0 where that only mirrors the other."""
+    even = bool(from_trap(dataset).all()) and not {"traps", "model"} & dataset.attrs.keys()
+    finite = np.isfinite(dataset.bin_lo.values + dataset.bin_hi.values)
+    return dataset.isel(bin=finite & ((dataset.bin.values >= 0) | (not even)))
 
 
 def sites_of(point: xr.Dataset, name: str) -> list[tuple[int, ...]]:

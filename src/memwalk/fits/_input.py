@@ -90,7 +90,8 @@ def is_described(data: xr.Dataset) -> bool:
     """Whether the attributes name the model of these data. `xr.concat` keeps those of its first dataset alone."""
     fits = xr.DataArray(True)
     if "p0_theory" in data:
-        fits = abs(data.p0_theory.fillna(-1) - predicted(theory.p0, data).fillna(-1)) < 1e-6
+        expected = predicted(theory.p0, data.drop_vars("trap", errors="ignore"))
+        fits = abs(data.p0_theory.fillna(-1) - expected.fillna(-1)) < 1e-6
     if "p_trap" in data:
         listed = {(site_label(tuple(trap["at"])), trap["gamma"]) for trap in traps_of(data)}
         sites, gammas = (x.values.ravel().tolist() for x in xr.broadcast(data.trap_site, data.trap_gamma))

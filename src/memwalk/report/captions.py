@@ -9,8 +9,8 @@ P0_VS_Q = (
 P0_MAP = "Simulated P₀ over the (γ, q) plane."
 RELAXATION = "Share of walkers on the trap against time."
 PROFILE = (
-    "Late-time probability Pₙ of a site whose first coordinate is n ≥ 0, averaged over bins of sites. Bins whose "
-    "error bar reaches 0 are left out."
+    "Late-time probability Pₙ of a site whose first coordinate is n, averaged over bins of sites. Bins whose "
+    "error bar reaches 0 are left out, and so is n < 0 if the walk is symmetric."
 )
 MSD = "Mean squared distance of the position Xₜ from the start x₀, without a trap at the origin."
 VISITS = "Mean number of steps spent on the trap and on the start."

@@ -8,9 +8,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from memwalk import theory
+from memwalk.figures._sites import telling_bins
 from memwalk.fits import pool_seeds
 from memwalk.model.labels import place_of, symbols_of
-from memwalk.model.theories import from_trap, predicted
+from memwalk.model.theories import predicted
 from memwalk.report.page import Chart, Picker, number
 from memwalk.report.selection import at_most, has_threshold, left_out, sample
 
@@ -77,11 +78,8 @@ def _packed(values: xr.DataArray, points: xr.DataArray) -> str:
 
 
 def _profiles(grid: xr.Dataset) -> dict[str, xr.DataArray]:
-    """Per site, out to the last bin that holds a walker. The side n < 0 is there only if it can differ."""
-    even = bool(from_trap(grid).all()) and not {"traps", "model"} & grid.attrs.keys()
-    grid = grid.isel(
-        bin=np.isfinite(grid.bin_lo + grid.bin_hi).values & ((grid.bin.values >= 0) | (not even))
-    )
+    """Per site, in the bins that hold a walker at some point."""
+    grid = telling_bins(grid)
     mass, error = pool_seeds(grid, "occupation")
     used = ((mass > 0).any(grid.p0.dims) | (grid.bin == 0)).values
     lo, hi = grid.bin_lo[used], grid.bin_hi[used]
