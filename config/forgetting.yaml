@@ -6,5 +6,6 @@ grid:
   d: 1
   seed: [0, 1]
 forget_power: [0, 0.5, 1, 1.25, 1.5, 2.5] # b; 0 forgets nothing. For exp(−l/Δ), give forget_time in its place
+x0: [[0], [10]] # on the trap, where memory helps at once; and afar, where the start must first be forgotten
 t_max: 1e5
 walkers: 1000

@@ -1,6 +1,5 @@
 from collections.abc import Callable
 
-import numpy as np
 import pytest
 import xarray as xr
 from matplotlib.figure import Figure
@@ -22,6 +21,13 @@ def sweep() -> xr.Dataset:
 
 
 @pytest.fixture(scope="session")
+def pair() -> Callable[..., xr.Dataset]:
+    """A small sweep on a line. All have two values of q, so that they share compiled kernels."""
+    cell = {"q": [0.1, 0.3], "gamma": 0.7, "mu": 2, "d": 1, "seed": [0, 1], "t_max": 200, "walkers": 20}
+    return lambda **settings: memwalk.simulate(**cell | settings)
+
+
+@pytest.fixture(scope="session")
 def frame() -> Callable[..., xr.Dataset]:
     """The coordinates of a sweep, to fill with made-up values."""
 
@@ -32,22 +38,3 @@ def frame() -> Callable[..., xr.Dataset]:
         )
 
     return build
-
-
-@pytest.fixture(scope="session")
-def judged() -> Callable[[xr.Dataset], xr.Dataset]:
-    """Adds the variables of a stored sweep, with every point agreeing."""
-
-    def add(dataset):
-        words = xr.full_like(dataset.p0, "agrees", dtype="<U9")
-        return dataset.assign(
-            verdict=words,
-            profile_verdict=words.copy(),
-            p0_theory=dataset.p0.copy(),
-            p0_finite=dataset.p0.copy(),
-            t_needed=dataset.p0 * np.nan,
-            profile_distance=dataset.p0 * 0,
-            computed=dataset.p0_seed.notnull(),
-        )
-
-    return add

@@ -7,22 +7,8 @@ import pytest
 from matplotlib import pyplot
 
 import memwalk
+from figures.reading import legend, lines, symbols
 from memwalk import figures, fits, theory
-
-
-def symbols(ax, index=0):
-    """The x, y and error of a series."""
-    points, _, (bars,) = ax.containers[index]
-    errors = [np.ptp(bar[:, 1]) / 2 if len(bar) else np.nan for bar in bars.get_segments()]
-    return *(np.asarray(values, float) for values in points.get_data()), np.array(errors)
-
-
-def lines(ax, meaning):
-    return [line.get_data() for line in ax.lines if meaning in (line.get_gid() or "")]
-
-
-def legend(ax):
-    return [text.get_text() for text in ax.get_legend().get_texts()]
 
 
 @pytest.fixture(scope="module")
@@ -131,6 +117,20 @@ def test_phase_diagram(sweep, ax):
     assert legend(ax) == ["$μ$ = 0.5", "$μ$ = 0.9", "$1-γ$"]
 
 
+def test_phase_diagram_of_a_depleting_trap(sweep, ax):
+    figures.phase_diagram(sweep.sel(mu=0.5, tau=0.1), ax)
+    gamma, q_c = ax.lines[0].get_data()
+    np.testing.assert_allclose(q_c, theory.q_c(gamma, 0.5, 1, tau=0.1))
+
+
+def test_the_scale_of_a_map_counts_the_seeds_that_the_point_has(away, ax):
+    figures.occupation_map(away.reindex(seed=range(9)), ax)
+    assert ax.images[0].norm.vmin == 1 / 80
+    np.testing.assert_allclose(
+        ax.images[0].get_array().filled(0).T, away.occupation_map.sel(map_t=50).mean("seed").squeeze()
+    )
+
+
 def test_map_starts_at_x0(away, ax):
     figures.occupation_map(away, ax, t=0)
     image = ax.images[0]
@@ -181,6 +181,7 @@ def test_without_ax_a_column_wide_figure_opens(sweep):
     assert dict(matplotlib.rcParams) == before
 
 
+@pytest.mark.slow
 def test_import_leaves_matplotlib_alone():
     code = (
         "import sys, matplotlib; before = matplotlib.rcParams.copy(); import memwalk.paper, memwalk.report;"

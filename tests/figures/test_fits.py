@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 import xarray as xr
 
-import memwalk
 from memwalk import fits, theory
 
 Q = np.linspace(0.1, 0.3, 21)
@@ -22,9 +21,9 @@ def test_pooled_seeds_equal_the_pooled_walkers(sweep):
     np.testing.assert_allclose(error, sweep.p0_err, atol=1e-9)
 
 
-def test_seeds_of_one_walker_pool_to_an_error():
-    dataset = memwalk.simulate(q=0.3, gamma=0.8, mu=2, d=1, seed=range(5), t_max=100, walkers=1)
-    assert fits.pool_seeds(dataset, "p0_seed")[1].item() == pytest.approx(dataset.p0_err.item())
+def test_seeds_of_one_walker_pool_to_an_error(pair):
+    dataset = pair(seed=range(5), walkers=1)
+    np.testing.assert_allclose(fits.pool_seeds(dataset, "p0_seed")[1], dataset.p0_err)
 
 
 def test_a_missing_seed_is_left_out(sweep):
@@ -64,6 +63,13 @@ def test_a_point_with_few_seeds_leaves_the_others_alone(frame, kept):
     fit = fits.localization_length(whole.where((whole.q == 0.1) | (whole.seed < kept)))
     xr.testing.assert_allclose(fit.sel(q=0.1), fits.localization_length(whole).sel(q=0.1), rtol=1e-12)
     assert [np.isfinite(fit[name].sel(q=0.2).item()) for name in ("xi", "xi_err")] == [kept > 0, kept > 1]
+
+
+def test_seeds_that_no_point_needed_change_nothing(frame):
+    used = noisy_profiles(frame, 3)
+    xr.testing.assert_equal(
+        fits.localization_length(used.reindex(seed=range(50))), fits.localization_length(used)
+    )
 
 
 def test_a_far_point_with_few_seeds_leaves_the_threshold_alone(frame):

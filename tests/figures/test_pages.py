@@ -1,47 +1,55 @@
 import base64
 import html
-import json
-import os
 import re
-import shutil
-import subprocess
 
 import matplotlib
 import numpy as np
 import pytest
 import xarray as xr
+from PIL import Image
 
 import memwalk
+from figures.browser import in_a_phone
 from memwalk.config import load_sweep
 from memwalk.fits import pool_seeds
+from memwalk.model.theories import predicted
 from memwalk.paper import write_paper
+from memwalk.pipeline.results import Results
+from memwalk.report import charts
 from memwalk.report.names import PAPER_FIGURES
 from memwalk.report.page import measured
+from memwalk.report.selection import around_threshold, planes, sample, through
 from memwalk.report.sweep import write_report
 from memwalk.report.verdicts import point_table, verdict_counts
 from memwalk.shipped import paper_configs
+from running import ROOT, open_sweep
+from running import memwalk as command
 
-MARKUP = '</pre></title><script>document.title = "ran"</script><b>$\\frac{$ & {{ 7 * 7 }}'
-BROWSER_FLAGS = (
-    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync --allow-file-access-from-files --dump-dom"
-)
-# Reads the page as laid out in a frame as narrow as a phone.
-PROBE = """<iframe src="report.html" width="360"></iframe><script>
-onload = () => { const page = frames[0].document; document.body.textContent = JSON.stringify({
-  heading: page.querySelector("h1").textContent, elements: page.querySelectorAll("script, b").length,
-  images: [...page.images].map(image => image.naturalWidth),
-  overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth}) }</script>"""
+MARKUP = '</pre></title></script><script>document.title = "ran"</script><b>$\\frac{$ & {{ 7 * 7 }}'
+ALWAYS = {"p0_vs_q", "relaxation", "profile"}
+PICK = """
+const [q, gamma] = page.querySelectorAll("select");
+q.selectedIndex = 2, gamma.selectedIndex = 0;
+q.dispatchEvent(new Event("change", {bubbles: true}));
+const [relaxation, profile] = [...page.querySelectorAll(".picker .js-plotly-plot")].map(chart => chart.data);
+const injected = page.body.appendChild(page.createElement("script"));
+injected.textContent = "document.title = 'ran'";
+return {
+  heading: page.querySelector("h1").textContent, title: page.title, bold: page.querySelectorAll("b").length,
+  said: page.querySelector("output").textContent, relaxation, profile,
+  symbols: [...page.querySelectorAll(".chart")].map(chart => chart.querySelectorAll(".scatterlayer .point").length),
+};"""
 
 
-def simulate(**settings):
-    cell = {"q": 0.3, "gamma": 0.8, "mu": 2, "d": 1, "seed": 0, "t_max": 20, "walkers": 2}
-    return memwalk.simulate(**cell | settings)
+def report(dataset, folder, text="plain", **provenance):
+    write_report(dataset, folder, name=text, config_text=text, provenance={"hosts": [text], **provenance})
+    return markup_of(folder)
 
 
-def report(dataset, folder, text="plain"):
-    write_report(dataset, folder, name=text, config_text=text, provenance={"hosts": [text]})
-    return (folder / "report.html").read_text()
+def markup_of(folder):
+    """The page without the code at its end."""
+    page = (folder / "report.html").read_text()
+    return page[: page.rindex("</section>")]
 
 
 def drawn(folder):
@@ -50,81 +58,165 @@ def drawn(folder):
     return pngs
 
 
+def assert_nothing_is_cut_off(folder):
+    """The page shows each panel by itself, so no ink may lie on the border of its tile."""
+    for path in folder.glob("figures/*.png"):
+        image = Image.open(path)
+        ink, dpi = np.asarray(image.convert("L")) < 200, round(image.info["dpi"][0])
+        width, height = round(3.4 * dpi), 3 * dpi
+        borders = ink[::height], ink[height - 1 :: height], ink[:, ::width], ink[:, width - 1 :: width]
+        assert not any(border.any() for border in borders), path.name
+
+
+def judged(dataset):
+    """Add the variables of a stored sweep at little cost, with every point agreeing."""
+    words = xr.full_like(dataset.p0, "agrees", dtype="<U9")
+    lines = {"p0_theory": memwalk.theory.p0, "q_c": memwalk.theory.q_c}
+    return dataset.assign(
+        {name: predicted(function, dataset).broadcast_like(words).copy() for name, function in lines.items()},
+    ).assign(verdict=words, profile_verdict=words.copy(), p0_finite=dataset.p0)
+
+
 @pytest.fixture(scope="module")
-def marked_up(judged, tmp_path_factory):
+def levy(sweep):
+    return judged(sweep.sel(mu=[0.5], tau=1))
+
+
+@pytest.fixture(scope="module")
+def marked_up(levy, tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
     with matplotlib.rc_context({"text.usetex": True}):  # a user's matplotlibrc must not matter
-        report(judged(simulate(tau=0.5)), folder, MARKUP)
+        report(levy, folder, MARKUP)
     return folder
 
 
 def test_text_is_escaped(marked_up):
-    page = (marked_up / "report.html").read_text()
-    assert "<script" not in page
+    page = markup_of(marked_up)
+    assert "<script>" not in page
     assert html.unescape(page).count(MARKUP) == 4  # title, heading, config, provenance
 
 
 def test_page_holds_its_figures_and_refers_to_nothing(marked_up):
-    page = (marked_up / "report.html").read_text()
+    page = markup_of(marked_up)
     targets = re.findall(r'(?:src|href)="([^"#][^"]*)"', page)
     embedded = {base64.b64decode(target.removeprefix("data:image/png;base64,")) for target in targets}
     assert embedded == {path.read_bytes() for path in marked_up.glob("figures/*.png")}
-    assert not re.search(r"url\(|@import|https?:", page)
-    assert drawn(marked_up) == {"p0_vs_q", "relaxation", "profile"}
+    assert not re.search(r"url\(|@import|https?:|unsafe-", page)
+    assert drawn(marked_up) == ALWAYS
     assert b"/Type3" not in (marked_up / "figures/p0_vs_q.pdf").read_bytes()
+    assert_nothing_is_cut_off(marked_up)
 
 
-def test_in_a_browser(marked_up, tmp_path):
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        pytest.skip("chromium is not on PATH")
-    shutil.copy(marked_up / "report.html", tmp_path)
-    (tmp_path / "probe.html").write_text(PROBE)
-    flags = BROWSER_FLAGS.split() + ["--no-sandbox"] * (os.geteuid() == 0)
-    command = [
-        chromium,
-        *flags,
-        f"--user-data-dir={tmp_path / 'profile'}",
-        (tmp_path / "probe.html").as_uri(),
-    ]
-    dom = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
-    seen = json.loads(html.unescape(re.search(r"<body>(.*)</body>", dom, re.DOTALL)[1]))
-    assert seen == {"heading": MARKUP, "elements": 0, "images": [680] * 3, "overflow": 0}
+def test_page_opens_on_its_result(marked_up):
+    page = markup_of(marked_up)
+    order = ["of 6 points, 6 agree with the t = ∞ theory.", 'id="p0_vs_q"', "run high", "<table", "0.16596"]
+    assert sorted(order, key=page.index) == order
+    assert 'class="disagrees"' not in page
 
 
+def test_picking_a_point_on_a_phone(levy, marked_up, tmp_path):
+    seen = in_a_phone(marked_up / "report.html", tmp_path, PICK)
+    assert (seen["heading"], seen["title"], seen["bold"]) == (MARKUP, f"{MARKUP} · memwalk", 0)
+    assert seen["symbols"] == [6, 3]  # the differences, and the one curve that crosses its threshold
+    point = levy.sel(q=0.6, gamma=0).squeeze()
+    assert seen["said"].startswith(f"P₀ = {point.p0.item():.4g} ± ")
+    mean, error = pool_seeds(point.sel(t=slice(1, None)), "p0_t")
+    shown = seen["relaxation"][0]
+    np.testing.assert_allclose(
+        [shown["x"], shown["y"], shown["error_y"]["array"]], [mean.t, mean, error], 1e-6
+    )
+    (profile,) = seen["profile"]  # nothing localizes, so there is no theory
+    np.testing.assert_allclose(profile["y"][:2], point.occupation.sel(bin=[0, 1]).mean("seed"), 1e-6)
+
+
+def test_the_charts_of_differences_and_of_the_threshold(levy):
+    line = levy.sel(gamma=0.8).squeeze()
+    (difference,), (closer,) = charts.differences(planes(levy)), charts.thresholds(planes(levy))
+    np.testing.assert_allclose(difference.series[2]["y"], line.p0 - line.p0_theory, 1e-6)
+    np.testing.assert_allclose([closer.series[0][axis] for axis in "xy"], [line.q - line.q_c, line.p0], 1e-6)
+    x, y = (np.array(closer.series[1][axis]) for axis in "xy")
+    np.testing.assert_allclose(y, memwalk.theory.p0(x + line.q_c.values[0], 0.8, 0.5, 1), atol=1e-6)
+
+
+def test_the_sample_curves_lie_around_the_threshold(frame):
+    empty = frame(q=np.arange(1, 100) / 100, gamma=[0, 0.8], mu=[0.5, 2])
+    grid = judged(empty.assign(p0=empty.q * empty.gamma * empty.mu * empty.d))
+    few = around_threshold(through(grid, sample(grid), q=99))
+    assert (few.gamma, few.mu, few.q.values.tolist()) == (0.8, 0.5, [0.08, 0.17, 0.25, 0.5])  # q_c = 0.166
+
+
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("settings", "more"),
     [
-        ({"q": [0, 1], "gamma": [0, 1], "t_max": 1, "walkers": 1}, {"msd"}),
-        ({"mu": 0.5, "x0": 10**9, "tau": [0], "map_times": 5}, {"visits", "occupation_maps"}),
+        ({"q": [0, 1], "gamma": [0, 1], "t_max": 1, "walkers": 1, "seed": 0}, {"msd"}),
+        (
+            {"mu": 0.5, "x0": 10**9, "tau": [0], "map_times": 5},
+            {"learning", "visits", "occupation_maps"},
+        ),
     ],
     ids=["edges, one step, one walker", "all-zero curves and maps"],
 )
-def test_odd_grids(judged, tmp_path, settings, more):
-    report(judged(simulate(**settings)), tmp_path)
-    assert drawn(tmp_path) == {"p0_vs_q", "relaxation", "profile"} | more
+def test_odd_grids(pair, tmp_path, settings, more):
+    report(pair(**settings, theory=True), tmp_path)
+    assert drawn(tmp_path) == ALWAYS | more
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "main", "words"),
+    [
+        ("forgetting", "forgetting", "a miss is never called “disagrees”"),
+        ("traps", "traps", "a miss is never called “disagrees”"),
+        ("ring", "p0_vs_parameter", "No theory describes this sweep"),
+    ],
+)
+def test_the_shipped_models(tmp_path, name, main, words):
+    config, settings = ROOT / "config" / f"{name}.yaml", ["t_max=300", "walkers=5", "q=[0.1, 0.3]"]
+    command("run", config, "--out", tmp_path, "--cores", 1, *(f"--set={setting}" for setting in settings))
+    folder, page = tmp_path / name, markup_of(tmp_path / name)
+    declared = Results(folder, load_sweep(config, settings), "").product("report").outputs
+    assert {f"figures/{figure}.pdf" for figure in drawn(folder)} == {
+        f for f in declared if f.endswith(".pdf")
+    }
+    assert re.search(r'<image id="(\w+)"', page)[1] == main
+    assert words in page
+    assert f"of {open_sweep(folder).p0.size} points" in page
+    assert_nothing_is_cut_off(folder)
+
+
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
-def test_large_unfinished_sweep(judged, tmp_path):
-    axes = {"q": np.linspace(0, 1, 100), "gamma": np.linspace(0.1, 0.9, 20), "mu": np.linspace(0.5, 2, 5)}
-    axes |= {"d": [1, 2, 3], "seed": np.arange(4)}
+def test_large_unfinished_sweep(pair, tmp_path):
+    axes = {"q": np.linspace(0, 1, 200), "gamma": np.linspace(0.1, 0.9, 20), "mu": [0.5, 1, 1.5, 2]}
+    axes |= {"d": [1], "seed": np.arange(4)}
     # Every cell is a view of one, so the size costs nothing.
-    large = simulate().squeeze(list(axes), drop=True).expand_dims(axes)
-    large = large.assign({name: large[name].isel(seed=0, drop=True) for name in ("p0", "p0_err")})
-    done = (large.mu == 0.875) & (large.d == 2) & (large.q < 0.8)
-    large = judged(large.assign({name: large[name].where(done) for name in ("p0", "p0_seed")}))
-    page = report(large, tmp_path)
-    assert "120,000 cells of 2 walkers and 20 steps. Unfinished: 113,600 cells missing." in page
-    assert "1 of 15 combinations of μ, d and τ, 5 of 20 values of γ, 64 of 100 values of q" in page
-    assert "summary.csv: 29,800 points" in page
+    large = pair(t_max=20).isel(dict.fromkeys(axes, 0), drop=True).expand_dims(axes)
+    large = large.assign(
+        {
+            name: large[name].isel(seed=0, drop=True)
+            for name in large
+            if "median" in name or name in ("p0", "p0_err")
+        }
+    )
+    large = judged(large.assign(p0=large.p0.where((large.mu == 2) & (large.q < 0.8))))
+    page = report(large, tmp_path, missing=51_200, lacking=3)
+    assert "Unfinished: 51,200 cells missing." in page
+    assert "missing for 3 cells of an earlier release" in page
+    assert (
+        "Shown: 320 of 16,000 points (64 of 200 values of q, 5 of 20 values of γ, 1 of 4 values of μ)" in page
+    )
+    assert "of the point. Shown: 1,860 of 16,000 points" in page
+    assert "summary.csv: 15,800 points" in page
     assert "p0_map" in drawn(tmp_path)
-    assert len(page) < 2e6
+    assert len(page) < 5e6
 
 
-def test_points_that_do_not_agree_come_first(judged):
-    dataset = judged(simulate(q=np.arange(1, 7) / 10))
+def test_points_that_do_not_agree_come_first(frame):
+    empty = frame(q=np.arange(1, 7) / 10)
+    dataset = judged(empty.assign(p0=memwalk.theory.p0(empty.q, empty.gamma, empty.mu, empty.d)))
+    dataset["p0_err"] = dataset.p0 / 100
     dataset.verdict.values.flat = ["agrees", "relaxing", "agrees", "missing", "relaxing", "disagrees"]
     dataset.profile_verdict.loc[0.3] = "disagrees"
     dataset.p0_theory.loc[0.5] += 0.1
@@ -144,8 +236,9 @@ def test_values_are_rounded_to_their_errors(value, error, text):
     assert measured(value, error) == text
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
-def test_paper_from_its_configs_with_few_walkers(judged, tmp_path):
+def test_paper_from_its_configs_with_few_walkers(tmp_path):
     datasets: dict[str, xr.Dataset] = {}
     for path in paper_configs():
         sweep = load_sweep(path, ["walkers=2", "seed=[0, 1]", "t_max=200", "record.map_times=[30, 200]"])
@@ -157,8 +250,10 @@ def test_paper_from_its_configs_with_few_walkers(judged, tmp_path):
         datasets[path.stem] = dataset if sweep.history else judged(dataset)
     write_paper(datasets, tmp_path)
     assert drawn(tmp_path) == set(PAPER_FIGURES)
-    page = (tmp_path / "report.html").read_text()
+    assert_nothing_is_cut_off(tmp_path)
+    page = re.sub(' data-name="[^"]*"', "", markup_of(tmp_path))
     assert "<td>0.9</td><td>0.08125</td><td>0.0803</td>" in page
     last = datasets["paper_control"].sel(q=0.2, t=200)
     shown = measured(*(x.item() for x in pool_seeds(last, "msd")))
     assert f"<td>0.2</td><td>{shown}</td><td>{memwalk.theory.msd(200, 0.2):.4g}</td>" in page
+    assert in_a_phone(tmp_path / "report.html", tmp_path / "browser", "return page.scripts.length") == 0

@@ -114,6 +114,8 @@ def paths(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
             ax.set_aspect("equal", "datalim")
         if len(axes) == 1 and np.median(t) < t[-1] / 8:
             ax.set_xscale("symlog")
+        elif len(axes) == 1:
+            ax.locator_params("x", nbins=4)  # times have long labels
         xlabel, ylabel = ("$t$", *names)[-2:]
         style.finish(ax, xlabel, ylabel, title)
     return ax

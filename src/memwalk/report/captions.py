@@ -22,9 +22,9 @@ DISTANCE = (
     "the trap, where that is within the run."
 )
 FORGETTING = (
-    "(a) P₀ against the parameter of forgetting. (b) The distance of P₀ from where a walker that forgets nothing "
-    "ends up: a curve that keeps falling leads to the same state, and the lowest gets there first. "
-    f"(c) {RELAXATION} (d) {DISTRIBUTION}"
+    "(a) P₀ against the parameter of forgetting. (b) The histogram of each walker's own share of late time on the "
+    "trap, which is broad where localization comes and goes. ({}) The distance of P₀ from where a walker that forgets "
+    "nothing ends up: a curve that keeps falling leads to the same state, and the lowest gets there first."
 )
 TRAPS = (
     "(a) The share of time on each trap against time: where two curves cross, one trap takes over from the other. "

@@ -64,11 +64,14 @@ class _Designs:
     def forgetting(self) -> Design:
         axis = str(self.forgets)
         line = partial(figures.p0_vs_parameter, self._cut(**{axis: MOST_QS}, q=MOST_CURVES), name=axis)
-        few = self._cut(**{axis: MOST_CURVES + 1})
-        return captions.FORGETTING, [
+        near, far = (cut(**{axis: MOST_CURVES + 1}) for cut in (self._cut, self._afar))
+        gaps = [near] if near.x0_site == far.x0_site else [near, far]
+        panels = [
             line,
-            *_panels(few, figures.forgetting, figures.relaxation, figures.p0_distribution),
+            partial(figures.p0_distribution, near),
+            *(partial(figures.forgetting, x) for x in gaps),
         ]
+        return captions.FORGETTING.format("c" if len(gaps) == 1 else "c, d"), list(panels)
 
     def p0_vs_parameter(self) -> Design:
         own = names.own_parameters(self.axes)[:MOST_PANELS]

@@ -59,12 +59,13 @@ def has_threshold(data: xr.Dataset) -> xr.Variable:
 def sample(dataset: xr.Dataset, *, away: bool = False) -> dict[str, int]:
     """The place, on every axis, of the point that stands for the sweep.
 
-    It has results, a trap, and if possible the paper's main model, a threshold, and a q just above that.
+    It has results, a trap, and if possible a start on the trap or `away` from it, the paper's main model, a
+    threshold, and a q just above that.
     """
     v, crosses = dataset.variables, has_threshold(dataset)
     base = [v[name] == DEFAULTS[name] for name in DEFAULTS if name in v]
     score = v["p0"].notnull()
-    for wish in (~from_trap(dataset).variable | (not away), v["gamma"] > 0, *base, crosses):
+    for wish in (from_trap(dataset).variable != away, v["gamma"] > 0, *base, crosses):
         score = 2 * score + wish
     # Ties go to the middle of each axis.
     for dim, size in dataset.p0.sizes.items():

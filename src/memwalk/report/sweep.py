@@ -70,7 +70,10 @@ def _comparison(dataset: xr.Dataset, drawn: list[xr.Dataset]) -> Section:
         paragraphs = ["No theory describes this sweep, so none is drawn."]
     elif dataset.p0_finite.count():
         paragraphs.append("The finite-time theory is an approximation, and is known to run high.")
-    if "p_trap" in dataset or any((dataset.coords.get("forget_power", xr.DataArray(0)) > 0).values.flat):
+    forgets = (
+        "forget_power" in dataset.coords and (dataset.p0_theory.notnull() & (dataset.forget_power > 0)).any()
+    )
+    if "p_trap" in dataset or forgets:
         paragraphs.append(
             "With forgetting or several traps there is no finite-time theory, so nothing can rule out that a point "
             "is still relaxing: a miss is never called “disagrees”."
