@@ -22,7 +22,8 @@ def _stationary(ax: Axes, shade: str, curve: Curve, q: NDArray[np.float64]) -> N
     q_c = curve.theory(theory.q_c)
     if q[0] < q_c < q[-1]:
         q = np.union1d(q, q_c)
-        style.mark(ax, shade, _Q_C, float(q_c), 0)
+        if ax.get_yscale() == "linear":
+            style.mark(ax, shade, _Q_C, float(q_c), 0)
     style.line(ax, shade, style.STATIONARY, q, curve.theory(theory.p0, q=q))
 
 

@@ -31,7 +31,7 @@ RC: Any = {
 # Okabe and Ito's colours, without the yellow, which is faint on white. Symbols tell curves apart in grey too.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^Dv<>p"
-_LEGEND_CHARACTERS, _HANDLE_CHARACTERS = 56, 6  # the widths of a panel, and of a legend's symbol
+_LEGEND_CHARACTERS, _HANDLE_CHARACTERS = 54, 6  # the widths of a panel, and of a legend's symbol
 _TITLE_CHARACTERS = 50
 
 Key = tuple[str, str]  # a line style and what it stands for

@@ -62,6 +62,7 @@ def p0_distribution(dataset: xr.Dataset, ax: Axes | None = None, *, cumulative: 
             ax.set_xscale("symlog", linthresh=ends[1], linscale=0.5)
         else:
             ax.set_xlim(-0.04, 1.04)
+            ax.use_sticky_edges = False  # or the frame would cut the marks at 0 in half
         ylabel = "share of walkers" + (" with at most that" if cumulative else f" per {width:.2g}")
         style.finish(ax, "a walker's late share of time on the trap", ylabel, title)
     return ax

@@ -30,7 +30,8 @@ def dimensions(sweeps: Sweeps) -> Section:
     linear = partial(figures.p0_vs_q, sweeps.select("dimensions"))
 
     def logarithmic(ax: Axes) -> None:
-        linear(ax).set(ylim=(1e-8, 2), yscale="log")
+        ax.set(ylim=(1e-8, 2), yscale="log")
+        linear(ax)
 
     caption = f"(a) {captions.P0_VS_Q} (b) The same on a logarithmic scale, which tells a small P₀ from none."
     return Section("6. Dimensions", plates=sweeps.plate("06_dimensions", caption, linear, logarithmic))

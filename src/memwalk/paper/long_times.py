@@ -51,7 +51,7 @@ def threshold(sweeps: Sweeps) -> Section:
         ["γ", "q_c, simulation", "scatter", "history's bias", "method's bias", "computed", "printed"],
         rows,
     )
-    caption = "Second derivative of the parabola over its value, at the middle of the fit. The star is the estimate."
+    caption = "Second derivative of the parabola over its value, at the middle of the fit."
     plates = sweeps.plate("08_threshold", caption, partial(figures.threshold, dataset))
     return Section("8. q_c from simulation", [method], plates, [table])
 

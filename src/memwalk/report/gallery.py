@@ -103,7 +103,8 @@ class _Designs:
 
     def msd(self) -> Design:
         free = self.dataset.sel(mu=[2], gamma=[0])
-        curves = through(free, sample(free), **{self.forgets or "q": MOST_CURVES + 1})
+        along = self.forgets if self.forgets and free[self.forgets].size > 1 else "q"
+        curves = through(free, sample(free), **{along: MOST_CURVES + 1})
         return captions.MSD, _panels(curves, figures.msd)
 
     def learning(self) -> Design:

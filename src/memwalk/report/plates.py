@@ -18,7 +18,7 @@ from memwalk.figures._style import PANEL, RC
 Panel = Callable[[Axes], object]
 
 # In inches. The right margin has room for half a tick label, and the letter of a panel stands in the left one.
-_BELOW, _RIGHT, _LEAST_LEFT, _PAD = 0.42, 0.12, 0.42, 0.04
+_BELOW, _RIGHT, _LEAST_LEFT, _PAD = 0.42, 0.2, 0.42, 0.04
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,11 @@ _OUTCOMES = {  # of one point, and of several
 }
 
 
+def _range(shares: xr.DataArray) -> str:
+    ends = (f"{100 * round(float(share), 5):.3g}%" for share in (shares.min(), shares.max()))
+    return " to ".join(dict.fromkeys(ends))
+
+
 def _lead(dataset: xr.Dataset) -> str:
     """The result, in one sentence."""
     counts = {word: int((dataset.verdict == word).sum()) for word in _OUTCOMES}
@@ -35,14 +40,11 @@ def _lead(dataset: xr.Dataset) -> str:
     outcome = f"of {count(dataset.p0.size, 'point')}, {', '.join(first)}{' and ' * bool(first)}{last}."
     if not dataset.p0.count():
         return outcome.capitalize()
-    low, high = (f"{100 * float(x):.3g}%" for x in (dataset.p0.min().round(5), dataset.p0.max()))
-    share, trap = low if low == high else f"{low} to {high}", " at the origin" * ("p_trap" in dataset)
-    t_max = (
-        format_whole(dataset.attrs["t_max"])
-        if dataset.attrs["t_max"] >= 1e12
-        else f"{dataset.attrs['t_max']:,}"
-    )
-    return f"By t = {t_max} the walkers spend {share} of their time on the trap{trap}; {outcome}"
+    share = f"{_range(dataset.p0)} of their time on the trap"
+    if "p_trap" in dataset:
+        share += f" at the origin and {_range(dataset.p_trap.isel(trap=slice(1, None)).max('trap', skipna=False))} on the best other"
+    t_max = dataset.attrs["t_max"]
+    return f"By t = {format_whole(t_max) if t_max >= 1e12 else f'{t_max:,}'} the walkers spend {share}; {outcome}"
 
 
 def _warnings(dataset: xr.Dataset, provenance: dict[str, Any]) -> list[str]:

@@ -91,7 +91,7 @@ def threshold_table(planes: list[xr.Dataset]) -> list[Table]:
         if np.isfinite(q_c := plane.q_c.isel(q=0).reindex(gamma=gammas).values).any()
     }
     table = Table(
-        "q_c in theory. Where it is 0, any q > 0 localizes the walker. summary.csv has it for every point.",
+        "q_c in theory. Where it is 0, any q > 0 and γ > 0 localize the walker. summary.csv has it for every point.",
         ["walk", *(f"γ = {number(gamma, 12)}" for gamma in gammas)],
         [[walk, *(fixed(x, 5) if x else "0" for x in q_c)] for walk, q_c in rows.items()],
     )
