@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 from memwalk import simulate, theory
+from memwalk_kernels import batch
+from memwalk_kernels.schedule import Schedule
 
 SIGMAS = 4.5  # for a few hundred comparisons in all: a right kernel fails one in 1,000 such suites
 
@@ -90,6 +92,25 @@ def test_late_times_match_an_independent_simulation(mu):
         right, wrong = (ds.sel(q=q, gamma=round(gamma + shift, 2)).squeeze() for shift in (0, 0.02))
         assert worst(right.p0, p0, np.hypot(error, right.p0_err)) < SIGMAS
         assert worst(wrong.p0, p0, np.hypot(error, wrong.p0_err)) > SIGMAS
+
+
+# The first author's Java program for a line, github.com/AndreaFalconCortes/CollectiveLearning-1D-JAVA-Script-, with one
+# walker, one trap and no sharing. By x0: q, γ, the mean over t_max/2 < t ≤ t_max = 1e4, and its error.
+JAVA = {
+    0: [(0.1, 0.9, 0.68998, 0.00018), (0.3, 0.5, 0.32048, 0.00025), (0.05, 0.3, 0.06210, 0.00012)],
+    5: [(0.2, 0.9, 0.77296, 0.00039)],
+}
+
+
+@pytest.mark.parametrize("x0", JAVA)
+def test_late_times_match_the_first_authors_program(x0):
+    walkers, (q, gamma, p0, error) = 10_000, np.transpose(JAVA[x0])
+    gammas = np.concatenate([gamma, gamma + 0.02])
+    lanes = batch.Batch(np.tile(q, 2), gammas, [1] * len(gammas), 2, (x0,), (6, 0), Schedule(10_000), 1)
+    mean, square = batch.run(lanes, range(walkers))["octaves"].sums[:, 1].reshape(2, 2, -1) / walkers
+    ours = np.sqrt((square - mean**2) / (walkers - 1)) / 5000
+    right, wrong = abs(mean / 5000 - p0) / np.hypot(error, ours)
+    assert right.max() < SIGMAS < wrong.min()
 
 
 @pytest.mark.parametrize("mu", [2, 0.5])
