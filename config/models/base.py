@@ -8,7 +8,8 @@ import numpy as np
 def walk(rng, t_max, q, gamma, d, x0):
     # Draw only from rng: it is keyed by the seed and the walker, which makes a cell reproducible.
     path = np.zeros((t_max + 1, d), np.int64)
-    path[0] = x0
+    for axis in range(d):  # numba compiles a loop several seconds sooner than path[0] = x0
+        path[0, axis] = x0[axis]
     for t in range(t_max):
         on_trap = True
         for axis in range(d):
@@ -17,7 +18,7 @@ def walk(rng, t_max, q, gamma, d, x0):
             continue  # held at the origin, where the next row already is
         resets = rng.random() < q
         source = int(rng.random() * (t + 1)) if resets else t  # any time of 0..t, both ends included
-        for axis in range(d):  # numba copies a row much faster in a loop than as a slice
+        for axis in range(d):
             path[t + 1, axis] = path[source, axis]
         if not resets:
             direction = int(rng.random() * 2 * d)

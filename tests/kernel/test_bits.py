@@ -87,6 +87,7 @@ def test_bits_change_only_with_the_kernel_version():
     assert fingerprint(t_max=10**15, history=300) == GOLDEN_BOUNDED[KERNEL_VERSION]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cpu", "features"), [("generic", ""), ("haswell", "+avx2,+bmi2")])
 def test_other_instruction_sets_give_the_same_bits(cpu, features):
     if cpu == "haswell" and platform.machine() != "x86_64":
@@ -98,6 +99,7 @@ def test_other_instruction_sets_give_the_same_bits(cpu, features):
     assert json.loads(done.stdout) == [cpu, GOLDEN[KERNEL_VERSION]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("streams", ["common", "independent"])
 @pytest.mark.parametrize("mu", [2, 0.5])
 def test_a_cell_is_the_same_alone_and_in_any_grid(mu, streams):
@@ -109,6 +111,7 @@ def test_a_cell_is_the_same_alone_and_in_any_grid(mu, streams):
         xr.testing.assert_equal(alone[by_seed], grid[by_seed].sel(q=[q], gamma=[gamma], tau=[tau], seed=[4]))
 
 
+@pytest.mark.slow
 def test_walkers_can_be_split_anywhere_and_stored_in_any_width():
     def sums(size, *ranges):
         lanes = batch.Batch([0.05, 0.1], [0.6] * 2, [1] * 2, 2, (0,), (1, 0), Schedule(3000), size)

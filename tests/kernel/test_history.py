@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 from memwalk import theory
-from memwalk_kernels import batch, layout
+from memwalk_kernels import batch, layout, probes
 from memwalk_kernels.clock import steps_to
 from memwalk_kernels.schedule import Schedule
 from variates import draw
@@ -124,6 +124,7 @@ def test_the_walk_is_exact_until_the_history_is_full(mu):
     assert (one_slot_short["visits_trap"] != expected["visits_trap"]).any()
 
 
+@pytest.mark.slow
 def test_without_resets_it_is_a_plain_walk_of_as_many_steps_in_any_width():
     bounded = Schedule(10**300, history=200)
 
@@ -146,9 +147,14 @@ def test_a_cell_is_the_same_in_any_lane_and_with_its_walkers_split():
 
 def fingerprint():
     tallies = sums(cells(Schedule(10**40, (10**9,), 2, 100), mu=0.5), range(10))
-    return hashlib.sha256(str({name: tally.tolist() for name, tally in tallies.items()}).encode()).hexdigest()
+    # The other models too, since each process that compiles for another CPU costs many seconds.
+    others = [probes.hashes(group) for group in ("history traps", "forgetting")]
+    return hashlib.sha256(
+        str([{name: tally.tolist() for name, tally in tallies.items()}, others]).encode()
+    ).hexdigest()
 
 
+@pytest.mark.slow
 def test_another_instruction_set_gives_the_same_bits():
     environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
     environment["PYTHONPATH"] = os.pathsep.join(sys.path)
@@ -173,6 +179,7 @@ def test_coordinates_widen_with_time_and_start_as_in_the_exact_walk():
     assert [layout.coordinate_bytes(q, 0.5, 10**300, 0, slots) for q in (0.1, 0.2)] == [8, 4]
 
 
+@pytest.mark.slow
 def test_p0_at_1e50_is_that_of_the_stationary_theory():
     slots, walkers, q = 4096, 300, np.linspace(0.25, 0.6, 16)
     schedule = Schedule(10**50, history=slots)
@@ -195,6 +202,7 @@ def test_p0_at_1e50_is_that_of_the_stationary_theory():
         assert not wrong.any()
 
 
+@pytest.mark.slow
 def test_without_a_trap_diffusion_keeps_time_with_the_exact_walk():
     """⟨X²⟩ → (1 − q)/q (ln qt + Euler's γ) is a clock. That of N slots is slow by (1/q − ½)/N."""
     slots, walkers, q = 256, 10_000, 0.3

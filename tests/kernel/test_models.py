@@ -66,7 +66,10 @@ IN_A_PLANE = (((-1, 1), 0.8), ((0, 1), 0.9), ((-1, 0), 0.5), ((1, 1), 0.3), ((-2
     "lanes",
     [
         cells(Schedule(6), traps=(((1,), 0.9), ((-1,), 0.3), ((2,), 0.8))),
-        cells(Schedule(16, history=16), tau=0.2, x0=(-1, 1), size=2, traps=IN_A_PLANE),
+        pytest.param(
+            cells(Schedule(16, history=16), tau=0.2, x0=(-1, 1), size=2, traps=IN_A_PLANE),
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_traps_at_small_times_match_the_sum_over_histories(lanes):

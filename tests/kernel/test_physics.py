@@ -42,6 +42,7 @@ def test_small_times_match_the_sum_over_histories(q, gamma, x0, tau, exact):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mu", "d"), [(2, 1), (2, 3), (0.5, 1), (1.5, 2)])
 def test_without_a_trap_the_finite_time_recursion_is_exact(mu, d):
     ds = simulate(q=[0.5, 0.55], gamma=0, mu=mu, d=d, seed=1, t_max=10_000, walkers=10_000).squeeze()
@@ -51,6 +52,7 @@ def test_without_a_trap_the_finite_time_recursion_is_exact(mu, d):
     assert worst(ds.p0[0], theory.p0_late(10_000, 0.5, 0, mu, d), ds.p0_err[0]) < SIGMAS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mu", "gamma"), [(2, 0.9), (1.5, 0.99)])
 def test_without_memory_the_finite_time_recursion_is_exact(mu, gamma):
     ds = simulate(q=[0, 0.002], gamma=gamma, mu=mu, d=1, seed=2, t_max=10_000, walkers=10_000).squeeze()
@@ -59,6 +61,7 @@ def test_without_memory_the_finite_time_recursion_is_exact(mu, gamma):
     assert worst_share(right, exact, ds.walkers) < SIGMAS < worst_share(wrong, exact, ds.walkers)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("x0", [[0], [3, -1, 0]])
 def test_without_a_trap_diffusion_is_logarithmic(x0):
     ds = simulate(
@@ -83,6 +86,7 @@ MONTE_CARLO = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mu", MONTE_CARLO)
 def test_late_times_match_an_independent_simulation(mu):
     rows = MONTE_CARLO[mu]
@@ -113,6 +117,7 @@ def test_late_times_match_the_first_authors_program(x0):
     assert right.max() < SIGMAS < wrong.min()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mu", [2, 0.5])
 def test_edges(mu):
     ds = simulate(q=[0, 0.4, 1], gamma=[0, 0.4, 1], mu=mu, d=1, seed=0, t_max=2000, walkers=50)
@@ -125,6 +130,7 @@ def test_edges(mu):
     assert (away.occupation.isel(bin=-1) == 1).all()
 
 
+@pytest.mark.slow
 def test_standard_errors_match_the_scatter_between_seeds():
     seeds = 300
     ds = simulate(

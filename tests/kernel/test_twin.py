@@ -13,6 +13,7 @@ from observed import observe, wrap
 from variates import steps_of
 
 KEY, WALKERS = (7, 3), range(5, 8)
+SLOW = pytest.mark.slow
 
 
 def make_batch(cells, mu, x0, size, depletes, schedule, **model):
@@ -72,9 +73,11 @@ def assert_twin(lanes):
         (1, 2, (0,), 1, False, 16, 10**300),
         (19, 0.5, (0,), 4, False, 513, 3000),  # full at the end of a block
         (5, 2, (-2, 1), 2, True, 100, 10**6 + 1),  # the last two times on one step
-        (1, 1.5, (1, 0, 0), 4, True, 64, 3 * 10**40),
-        (3, 0.05, (0, 0), 8, False, 700, 1203),  # full within the late window
-        (2, 2, (1, 0, 0, 0, 0, 0, 0, -1), 4, True, 1000, 1000),  # a single step overwrites
+        pytest.param(1, 1.5, (1, 0, 0), 4, True, 64, 3 * 10**40, marks=SLOW),
+        pytest.param(3, 0.05, (0, 0), 8, False, 700, 1203, marks=SLOW),  # full within the late window
+        pytest.param(
+            2, 2, (1, 0, 0, 0, 0, 0, 0, -1), 4, True, 1000, 1000, marks=SLOW
+        ),  # a single step overwrites
     ],
     ids=lambda value: f"{value:.3g}" if isinstance(value, int) else None,
 )
@@ -93,7 +96,6 @@ def landscape(count, d):
 
 
 EXACT, BOUNDED = Schedule(1203, (0, 700), 3), Schedule(10**9, (0, 700), 3, 100)
-SLOW = pytest.mark.slow
 
 
 @pytest.mark.parametrize(
@@ -121,7 +123,9 @@ def test_forgetting_equals_the_plain_walk(cells, mu, x0, size, depletes, traps, 
 
 
 @pytest.mark.parametrize("x0", [(120,), (-125,)])
-@pytest.mark.parametrize("schedule", [Schedule(1500, (1,), 1), Schedule(10**40, (1,), 1, 16)])
+@pytest.mark.parametrize(
+    "schedule", [Schedule(1500, (1,), 1), pytest.param(Schedule(10**40, (1,), 1, 16), marks=SLOW)]
+)
 def test_a_coordinate_that_outgrows_its_type_is_still_exact(x0, schedule):
     lanes = batch.Batch([0.0, 0.01, 0.5], [0.5] * 3, [1] * 3, 2, x0, KEY, schedule, 1)
     assert abs(batch.sample(lanes, WALKERS, np.empty(0, np.uint8)).positions).max() > 128

@@ -89,6 +89,7 @@ def test_past_times_include_both_ends():
         assert uniform(pasts[:, t], t + 1) > RARE
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("t", [10**8, 10**9, 4 * 10**9 - 2**19])
 def test_past_times_are_unbiased_in_long_runs(t):
     """From 32 bits, some times would have one more word than others. Count how often those come up."""
@@ -140,6 +141,7 @@ def test_jumps_follow_the_zeta_law_across_the_edge_and_far_into_the_tail(mu):
     assert fits(rounded_pareto, edges, masses) < 1e-20
 
 
+@pytest.mark.slow
 def test_long_jumps_keep_their_low_bits_and_their_slope_within_a_band():
     lengths = abs(draw(KEY, 3, 6_000_000, 0.1, 1)[4][0])
     assert uniform(lengths[lengths > 2**55] & 255, 256) > RARE
