@@ -3,11 +3,15 @@
 import shutil
 import socket
 import subprocess
+from asyncio import CancelledError
+from unittest.mock import Mock
 
 import pytest
 from distributed import LocalCluster, Security
+from distributed.comm import CommClosedError
 
 from memwalk import run
+from memwalk.cluster.dask_pools import DaskPool
 from memwalk.errors import MemwalkError
 from running import LONG, MEMWALK, SMALL, background, memwalk, parts, stored_cells, wait_until, write
 
@@ -58,7 +62,21 @@ def test_a_scheduler_that_dies_is_an_error(dask_cluster, tmp_path):
             wait_until(lambda: parts(tmp_path))
             scheduler.kill()
             assert driver.wait(120) == 1
-    assert "lost the connection to the Dask scheduler" in driver.output()
+    said = [line for line in driver.output().splitlines() if " cells" not in line]
+    assert said == ["Error: lost the connection to the Dask scheduler. Run the same command to go on."]
+
+
+@pytest.mark.parametrize("failure", [CommClosedError(), CancelledError(), AttributeError("no scheduler")])
+def test_any_call_may_be_the_first_to_find_the_scheduler_gone(tmp_path, failure):
+    fail = Mock(side_effect=failure)
+    pool = DaskPool(Mock(status="running", nthreads=fail, submit=fail))
+    for attempt in (
+        lambda: pool.tend(1, 1),
+        lambda: pool.submit(tmp_path / "beacon", b"", urgent=False),
+        lambda: pool.collect(Mock(result=fail)),
+    ):
+        with pytest.raises(MemwalkError, match="lost the connection"):
+            attempt()
 
 
 def test_a_scheduler_with_tls_takes_the_credentials_of_the_site_file(tmp_path):

@@ -3,16 +3,16 @@
 import logging
 import time
 import uuid
-import warnings
 from asyncio import CancelledError
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import dask
 from distributed import Client, LocalCluster, Security
 
+from memwalk.cluster.dask_failures import quietly, starting_dask, way_out
 from memwalk.cluster.guard import guarded
 from memwalk.cluster.pool import Outcome, Pool, died
 from memwalk.cluster.site import Site
@@ -26,6 +26,10 @@ PRIVATE_HTTP = f"{LOOPBACK}:0"
 _SETTINGS = {
     "distributed.scheduler.worker-saturation": 1.0,  # tasks are long: an idle worker takes the next
     "distributed.scheduler.allowed-failures": 1,  # the driver does the retrying
+    # Jobs may wait for days, whatever the user has set for other work.
+    "distributed.scheduler.idle-timeout": None,
+    "distributed.scheduler.no-workers-timeout": None,
+    "distributed.worker.lifetime.duration": None,
     "distributed.scheduler.http.routes": ["distributed.http.health", "distributed.http.statics"],
     "distributed.worker.http.routes": ["distributed.http.health"],
     "distributed.worker.profile.enabled": False,
@@ -40,33 +44,42 @@ class DaskPool:
         self.client = client
         self._patience, self._last_seen = patience, time.monotonic()
 
-    def check_connection(self) -> None:
-        if self.client.status != "running":
-            raise MemwalkError("lost the connection to the Dask scheduler. Run the same command to go on.")
+    @contextmanager
+    def connected(self) -> Iterator[None]:
+        """A call can fail, in many ways, before the client's status shows that the scheduler is gone."""
+        try:
+            if self.client.status != "running":
+                raise ConnectionError(self.client.status)
+            yield
+        except (Exception, CancelledError) as error:
+            raise MemwalkError(
+                "lost the connection to the Dask scheduler. Run the same command to go on."
+            ) from error
+
+    def _threads(self) -> int:
+        with self.connected():
+            return sum(self.client.nthreads().values())
 
     def tend(self, tasks: int, seconds: float) -> tuple[int, str]:
-        self.check_connection()
-        threads = sum(self.client.nthreads().values())
-        if threads:
+        if threads := self._threads():
             self._last_seen = time.monotonic()
         elif self._patience and time.monotonic() - self._last_seen > self._patience:
-            raise MemwalkError(
-                "the local workers stopped and did not start again. Run the same command to go on."
-            )
+            raise MemwalkError(f"the local workers stopped and did not start again. {way_out()}")
         return threads, count(threads, "worker") if threads else "waiting for workers"
 
     def submit(self, beacon: Path, payload: bytes, *, urgent: bool) -> Any:
         key = f"memwalk-{uuid.uuid4().hex}"
-        return self.client.submit(guarded(beacon), payload, key=key, priority=urgent, fifo_timeout=0)
+        with self.connected():
+            return self.client.submit(guarded(beacon), payload, key=key, priority=urgent, fifo_timeout=0)
 
     def collect(self, future: Any) -> Outcome:
         try:
             # The result can be lost with its worker just now; then waiting for it would stall the whole run.
             outcome: Outcome = future.result(timeout=10)
         except (Exception, CancelledError) as error:
-            self.check_connection()
-            return died(error)
-        finally:
+            self._threads()  # the task is to blame only if the scheduler still answers
+            outcome = died(error)
+        with self.connected():
             future.release()
         return outcome
 
@@ -80,23 +93,28 @@ class LocalPool(DaskPool):
         return super().tend(tasks, seconds)
 
 
+def _close(closable: Any) -> None:
+    """What is broken already may fail to close, and that must not hide why it broke."""
+    with suppress(Exception, CancelledError):
+        closable.close()
+
+
 @contextmanager
 def own_scheduler(site: Site, **options: Any) -> Iterator[Any]:
-    """A scheduler in this process. Dask's warnings about workers that come and go are no news to the user."""
-    logging.getLogger("distributed.batched").setLevel(
-        logging.WARNING
-    )  # it speaks after the cluster has closed
-    with dask.config.set(_SETTINGS), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        cluster = LocalCluster(
-            dashboard_address=site.dashboard or PRIVATE_HTTP,
-            worker_dashboard_address=PRIVATE_HTTP,
-            scheduler_kwargs={"dashboard": bool(site.dashboard)},
-            silence_logs=logging.CRITICAL + 1,
-            **options,
-        )
-        with cluster, Client(cluster, set_as_default=False) as client:
-            yield client
+    """A scheduler in this process."""
+    with dask.config.set(_SETTINGS), quietly(), ExitStack() as stack:
+        with starting_dask():
+            cluster = LocalCluster(
+                dashboard_address=site.dashboard or PRIVATE_HTTP,
+                worker_dashboard_address=PRIVATE_HTTP,
+                scheduler_kwargs={"dashboard": bool(site.dashboard)},
+                silence_logs=logging.CRITICAL + 1,
+                **options,
+            )
+            stack.callback(_close, cluster)
+            client = Client(cluster, set_as_default=False)
+            stack.callback(_close, client)
+        yield client
 
 
 @contextmanager
@@ -105,9 +123,12 @@ def existing_pool(site: Site) -> Iterator[Pool]:
     if files := site.credentials:
         paths = {"tls_ca_file": files.ca, "tls_client_cert": files.cert, "tls_client_key": files.key}
         security = Security(require_encryption=True, **{name: str(path) for name, path in paths.items()})
-    try:
-        client = Client(site.address, security=security, timeout=10, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise MemwalkError(f"cannot reach a Dask scheduler at {site.address}: {error}") from error
-    with client:
-        yield DaskPool(client)
+    with quietly():
+        try:
+            client = Client(site.address, security=security, timeout=10, set_as_default=False)
+        except Exception as error:
+            raise MemwalkError(f"cannot reach a Dask scheduler at {site.address}: {error}") from error
+        try:
+            yield DaskPool(client)
+        finally:
+            _close(client)

@@ -62,8 +62,8 @@ class JobPool(DaskPool):
         self._trouble = ""
 
     def tend(self, tasks: int, seconds: float) -> tuple[int, str]:
-        self.check_connection()
-        workers = self.client.sync(self._workers)
+        with self.connected():
+            workers = self.client.sync(self._workers)
         names = {name for name, _ in workers}
         for job in self.jobs.values():
             if job.name in names and not job.connected:

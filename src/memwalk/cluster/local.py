@@ -9,8 +9,11 @@ from contextlib import contextmanager, suppress
 from multiprocessing import forkserver
 from typing import Any
 
+from memwalk.cluster.dask_failures import allow_open_files, starting_dask
 from memwalk.cluster.pool import Pool
 from memwalk.cluster.site import Site
+
+_FILES_A_WORKER = 14
 
 
 @contextmanager
@@ -28,7 +31,7 @@ def _on_loan() -> Iterator[None]:
 
 
 def _start_method() -> str:
-    """Workers are forked from one process, which imports their libraries while the driver imports Dask."""
+    """Workers are forked from one process, which imports their libraries while the driver imports its own."""
     # Workers are killed at the end. Python clears away their semaphores, and need not say so.
     os.environ["PYTHONWARNINGS"] = f"{os.environ.get('PYTHONWARNINGS', '')},ignore:resource_tracker".lstrip(
         ","
@@ -48,12 +51,15 @@ def _start_method() -> str:
 
 @contextmanager
 def local_pool(site: Site, workers: int) -> Iterator[Pool]:
+    allow_open_files(_FILES_A_WORKER * workers)
     with _on_loan():
-        method = {"distributed.worker.multiprocessing-method": _start_method()}
-        import dask
-        from distributed import Security
+        with starting_dask():
+            import dask  # first, so that only one process stumbles over a broken file of settings
 
-        from memwalk.cluster.dask_pools import LOOPBACK, LocalPool, own_scheduler
+            method = {"distributed.worker.multiprocessing-method": _start_method()}
+            from distributed import Security
+
+            from memwalk.cluster.dask_pools import LOOPBACK, LocalPool, own_scheduler
 
         # With TLS: on a shared machine, any user could run code through an open port on loopback.
         options = {
