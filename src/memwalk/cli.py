@@ -15,6 +15,7 @@ from memwalk.process import INTERRUPTED, take_over
 if TYPE_CHECKING:
     from memwalk.pipeline.state import State
 
+_RUNS_SHOWN = 10
 _PATH = click.Path(path_type=Path)
 _config = click.argument("config", type=_PATH)
 _out = click.option("--out", type=_PATH, default="results", show_default=True, help="The results folder.")
@@ -79,7 +80,8 @@ def _state(
     shard: str | None = None,
 ) -> "State":
     """Of one sweep, or without a config of the paper's."""
-    from memwalk.cluster.site import available_cores
+    from memwalk.cluster.machine import available_cores
+    from memwalk.cluster.turn import Turn
     from memwalk.pipeline.request import Request, paper_sweeps, read_shard, read_site, read_sweep
     from memwalk.pipeline.state import State
 
@@ -88,30 +90,43 @@ def _state(
     if shard and address:
         raise ConfigError("a shard runs where it is started, so --shard cannot go with --address")
     where, share = read_site(site, address, memory), None if shard is None else read_shard(shard)
-    return State(Request(sweeps, out, where, cores or available_cores(), not config, shard=share))
+    own = where.cores if where.shards and Turn.current() else None  # a shard or the last job has no workers
+    return State(Request(sweeps, out, where, own or cores or available_cores(), not config, own, share))
 
 
 def _run(config: Path | None, submit: bool, dry_run: bool, **settings: Any) -> None:
-    from memwalk.pipeline import direct, submission
+    from memwalk.cluster.turn import Turn
+    from memwalk.pipeline import direct, relay, submission
 
     state = _state(config, **settings)
-    if state.request.shard and submit:
+    request = state.request
+    if submit and request.shard:
         raise ConfigError("--shard cannot go with --submit; to submit shards, set shards in the site file")
-    if state.request.shard and not dry_run:
-        direct.shard(state)
-        return
-    if not dry_run and not (submit and state.fault()):
-        direct.run(state)
-        return
-    state.check()
+    if submit and not request.site.is_batch:
+        raise ConfigError("--submit needs a --site file that names a batch scheduler")
     arguments = [argument for argument in sys.argv[1:] if argument not in ("--submit", "--dry-run", "-n")]
+
+    def announce() -> None:
+        state.check()
+        for results in request.sweeps:
+            results.announce()
+        click.echo(state.describe())
+
     if dry_run:
-        lines = submission.scripts(state.request, arguments if submit else None)
+        announce()
+        for paragraph in submission.preview(state, arguments, submitted=submit):
+            click.echo(f"\n{paragraph}")
+    elif request.shard:
+        direct.shard(state)
+    elif turn := Turn.current():
+        relay.take_turn(state, turn, arguments)
+    elif not (submit or request.site.shards):
+        direct.run(state)
+    elif state.fault():
+        announce()
+        click.echo(submission.submit_first(state, arguments))
     else:
-        lines = [submission.submit_driver(state.request, arguments)]
-    for results in state.request.sweeps:
-        results.announce()
-    click.echo(("\n\n" if dry_run else "\n").join([state.describe(), *lines]))
+        direct.say_done(state)
 
 
 @main.command()
@@ -145,14 +160,24 @@ def paper(**settings: Any) -> None:
 @_options(_config, _out, _name, _set, _where, _json)
 def status(config: Path, as_json: bool, **settings: Any) -> None:
     """Count done and missing cells, and estimate what is left."""
+    from memwalk.store.runs import live
+
     state = _state(config, **settings)
     for damage in state.damaged:
         click.echo(f"Warning: {damage}. Its cells count as missing.", err=True)
     status, fault = state.status(), state.fault()
     stale = f" The results are not up to date: {fault}." if fault and not status["missing"] else ""
-    click.echo(
-        json.dumps(status | {"up_to_date": not fault}, indent=2) if as_json else state.describe() + stale
-    )
+    runs = live(state.request.store)
+    if as_json:
+        click.echo(
+            json.dumps(status | {"up_to_date": not fault, "runs": [r.shown() for r in runs]}, indent=2)
+        )
+        return
+    click.echo(state.describe() + stale)
+    for one in runs[:_RUNS_SHOWN]:
+        click.echo(f"Live: {one}")
+    if len(runs) > _RUNS_SHOWN:
+        click.echo(f"Live: {len(runs) - _RUNS_SHOWN} more; --json lists all.")
 
 
 @main.command()

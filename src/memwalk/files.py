@@ -2,17 +2,25 @@
 
 import errno
 import fcntl
-import getpass
 import os
+import shutil
 import socket
+import threading
+import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from memwalk.errors import StorageError
+from memwalk.owner import is_running, this_process, user_name
 
 TEMPORARY = ".tmp-"
+_DAY = 86400  # seconds
+
+# A lock belongs to a whole process, and closing any descriptor of its file frees it. So threads take turns first.
+_turns: dict[Path, threading.Lock] = {}
+os.register_at_fork(after_in_child=_turns.clear)
 
 
 @contextmanager
@@ -39,7 +47,20 @@ def sync(path: Path) -> None:
 
 
 def temporary_in(folder: Path) -> Path:
-    return folder / f"{TEMPORARY}{uuid.uuid4().hex}"
+    return folder / f"{TEMPORARY}{this_process()}-{uuid.uuid4().hex[:12]}"
+
+
+def remove(path: Path) -> None:
+    shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink(missing_ok=True)
+
+
+def remove_temporaries(folder: Path) -> None:
+    """Those whose owner is surely dead; and where that cannot be known, those untouched for a day."""
+    for path in folder.glob(f"{TEMPORARY}*"):
+        running = is_running(path.name.removeprefix(TEMPORARY).partition("-")[0])
+        with suppress(OSError):  # another run was first, or it is another user's
+            if running is False or (running is None and time.time() - path.lstat().st_ctime > _DAY):
+                remove(path)
 
 
 def write_whole(path: Path, content: bytes) -> None:
@@ -56,24 +77,37 @@ def write_whole(path: Path, content: bytes) -> None:
         sync(path.parent)
 
 
+def _lock(descriptor: int, folder: Path, say: Callable[[str], None]) -> None:
+    waiting = False
+    while True:
+        try:
+            fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)  # on GPFS, flock stays within a node
+            return
+        except (BlockingIOError, PermissionError):
+            if not waiting:
+                holder = os.pread(descriptor, 200, 0).decode(errors="replace").strip() or "another run"
+                say(f"Waiting for {holder}, which holds {folder}")
+            waiting = True
+            time.sleep(0.1)
+        except OSError:  # a file system without locks
+            return
+
+
 @contextmanager
 def locked(folder: Path, say: Callable[[str], None], name: str = ".lock") -> Iterator[None]:
-    """Make the folder and hold it; wait, and say for whom, if another process does."""
-    with writing_to(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(folder / name, os.O_RDWR | os.O_CREAT, 0o666)
-    try:
+    """Make the folder and hold it; wait, and say for whom, if another process does.
+
+    This only spares work: on some file systems a lock holds within one node, or not at all.
+    """
+    with _turns.setdefault((folder / name).resolve(), threading.Lock()):
+        with writing_to(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            descriptor = os.open(folder / name, os.O_RDWR | os.O_CREAT, 0o666)
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            holder = os.pread(descriptor, 200, 0).decode(errors="replace").strip() or "another run"
-            say(f"Waiting for {holder}, which holds {folder}")
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
-        except OSError:
-            say(f"Warning: {folder} cannot be locked on this file system. Start one run at a time.")
-        with suppress(OSError, KeyError):  # a full disk must not stop a prune
-            holder = f"process {os.getpid()} of {getpass.getuser()} on {socket.gethostname()}"
-            os.pwrite(descriptor, holder.ljust(200).encode(), 0)
-        yield
-    finally:
-        os.close(descriptor)
+            _lock(descriptor, folder, say)
+            with suppress(OSError):  # a full disk must not stop a prune
+                holder = f"process {os.getpid()} of {user_name()} on {socket.gethostname()}"
+                os.pwrite(descriptor, holder.ljust(200).encode(), 0)
+            yield
+        finally:
+            os.close(descriptor)

@@ -1,16 +1,22 @@
-"""A process of memwalk's own. Ctrl-C, a closed terminal and a batch system's SIGTERM all unwind it the same way."""
+"""A process of memwalk's own. Ctrl-C, a closed terminal and a batch system's signal all unwind it the same way."""
 
 import atexit
 import gc
 import os
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 INTERRUPTED = "Interrupted. Every finished cell is stored: run the same command to go on."
-_STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+# At a job's time limit LSF sends SIGUSR2, as Grid Engine does with -notify. SIGALRM is `time_limit`'s.
+_STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR2, signal.SIGALRM)
+
+
+class OutOfTimeError(Exception):
+    """A `time_limit` has passed, and its block is unwound."""
 
 
 def on_stop(handler: Callable[[int, Any], None]) -> dict[signal.Signals, Any]:
@@ -18,12 +24,13 @@ def on_stop(handler: Callable[[int, Any], None]) -> dict[signal.Signals, Any]:
     if threading.current_thread() is not threading.main_thread():  # no signal reaches any other
         return {}
     wanted = [stop for stop in _STOPS if stop != signal.SIGHUP or signal.getsignal(stop) != signal.SIG_IGN]
-    return {stop: signal.signal(stop, handler) for stop in wanted}
+    # A handler that was not set from Python could not be put back.
+    return {stop: signal.signal(stop, handler) for stop in wanted if signal.getsignal(stop) is not None}
 
 
 def _interrupt(number: int, frame: Any) -> None:
     on_stop(lambda *_: None)  # later signals must not cut the clean-up short
-    raise KeyboardInterrupt
+    raise KeyboardInterrupt(number)
 
 
 def take_over() -> None:
@@ -47,3 +54,18 @@ def uninterrupted() -> Iterator[None]:
             signal.signal(stop, handler)
         if caught:
             signal.raise_signal(caught[0])
+
+
+@contextmanager
+def time_limit(end: float) -> Iterator[None]:
+    """Interrupt the block at this time. For a process that was taken over."""
+    try:
+        signal.alarm(max(round(end - time.time()), 1))
+        yield
+    except KeyboardInterrupt as stop:
+        if stop.args != (signal.SIGALRM,):
+            raise
+        on_stop(_interrupt)
+        raise OutOfTimeError from None
+    finally:
+        signal.alarm(0)

@@ -34,8 +34,9 @@ def allow_open_files(needed: int) -> None:
 @contextmanager
 def quietly() -> Iterator[None]:
     """What Dask logs of workers and connections that come and go is no news to the user."""
-    levels = {logger: logger.level for logger in map(logging.getLogger, _LOGGERS)}
     logging.getLogger("distributed.batched").setLevel(logging.WARNING)  # it speaks after a cluster has closed
+    names = [name for name in list(logging.root.manager.loggerDict) if name.startswith(_LOGGERS)]
+    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
     try:
         for logger in levels:
             logger.setLevel(logging.CRITICAL + 1)

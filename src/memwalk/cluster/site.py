@@ -1,22 +1,30 @@
 """The site file: where a sweep runs. Nothing in it is part of a cell's identity."""
 
-import os
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
-import psutil
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-_UNITS = {"m": 10**6, "g": 10**9, "t": 10**12, "mi": 2**20, "gi": 2**30, "ti": 2**40}
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+from memwalk.cluster.machine import available_cores as available_cores
+from memwalk.cluster.machine import available_memory
+from memwalk.units import count
+
+Scheduler = Literal["local", "slurm", "pbs", "torque", "sge", "lsf"]
+_TITLES = {"slurm": "Slurm", "pbs": "PBS", "torque": "Torque", "sge": "Grid Engine", "lsf": "LSF"}
+_SPELLINGS = {"pbspro": "pbs", "openpbs": "pbs", "openlava": "lsf", "ibmlsf": "lsf", "spectrumlsf": "lsf"}
+_SPELLINGS |= dict.fromkeys(("gridengine", "sungridengine", "ge", "uge", "age", "oge", "ogs", "soge"), "sge")
+MARKS = {"slurm": "#SBATCH", "pbs": "#PBS", "torque": "#PBS", "sge": "#$", "lsf": "#BSUB"}
+# Grid Engine limits address space, of which a worker's libraries and threads take this much without using it.
+_UNUSED_ADDRESSES = 2**30
 
 
-def parse_size(value: Any) -> int:
-    match = re.fullmatch(r"(\d+(?:\.\d+)?) *([mgt]i?)b?", str(value).strip().lower())
+def parse_size(value: Any, kilo: int = 1000) -> int:
+    """`kilo` is for units without an i. To every batch system, 1G and 1GB are 1024³ bytes."""
+    match = re.fullmatch(r"(\d+(?:\.\d+)?) *([mgt])(i?)b?", str(value).strip().lower())
     if not match or not float(match[1]):
         raise ValueError(f"{value} is no size; write it with a unit, as in 4GB or 500MiB")
-    return round(float(match[1]) * _UNITS[match[2]])
+    return round(float(match[1]) * (1024 if match[3] else kilo) ** (2 + "mgt".index(match[2])))
 
 
 def parse_walltime(value: Any) -> int:
@@ -44,10 +52,15 @@ def _one_word(value: str) -> str:
     return value
 
 
-def _one_line(value: str) -> str:
-    if "\n" in value:
+def _directive(value: str) -> str:
+    if "\n" in value.strip():
         raise ValueError("a directive is one line; list each on its own")
-    return value
+    return value.strip()
+
+
+def _scheduler(value: Any) -> Any:
+    name = re.sub(r"[ _-]", "", value.lower()) if isinstance(value, str) else ""
+    return _SPELLINGS.get(name, name if name in get_args(Scheduler) else value)
 
 
 Size = Annotated[str, _checked_by(parse_size)]
@@ -75,7 +88,7 @@ class Driver(_Section):
 
 
 class Site(_Section):
-    scheduler: Literal["local", "slurm", "pbs", "sge", "lsf"] = "local"
+    scheduler: Annotated[Scheduler, BeforeValidator(_scheduler)] = "local"
     address: str | None = None
     credentials: Credentials | None = None
     worker_memory: Size | None = None
@@ -85,9 +98,10 @@ class Site(_Section):
     memory: Size | None = None
     walltime: Walltime = "01:00:00"
     max_jobs: int = Field(default=10, ge=1, le=100_000)
+    shards: int | None = Field(default=None, ge=2, le=100_000)
     interface: Word | None = None
     prologue: Annotated[tuple[str, ...], _AS_LIST] = ()
-    directives: Annotated[tuple[Annotated[str, AfterValidator(_one_line)], ...], _AS_LIST] = ()
+    directives: Annotated[tuple[Annotated[str, AfterValidator(_directive)], ...], _AS_LIST] = ()
     python: str | None = None
     tls: bool = True
     dashboard: Word | None = None
@@ -110,6 +124,14 @@ class Site(_Section):
             raise ValueError(
                 f"{', '.join(sorted(for_batch))}: only for batch jobs; set scheduler, e.g. to slurm"
             )
+        for line in self.directives:
+            if line.startswith("#") and not line.startswith(MARKS[self.scheduler]):
+                raise ValueError(f"directives: {line} is not for {_TITLES[self.scheduler]}")
+        if self.is_batch and self._share <= 0:
+            raise ValueError(
+                "memory: Grid Engine counts virtual memory, of which an idle worker has over 1G. "
+                "Ask for 2G a core or more"
+            )
         return self
 
     @property
@@ -117,31 +139,42 @@ class Site(_Section):
         return self.scheduler != "local"
 
     @property
+    def options(self) -> list[str]:
+        """The directives, without the mark that starts each."""
+        return [line.removeprefix(MARKS[self.scheduler]).strip() for line in self.directives]
+
+    @property
+    def _unused(self) -> int:
+        return _UNUSED_ADDRESSES if self.scheduler == "sge" else 0
+
+    @property
     def job_memory(self) -> int:
         if self.memory:
-            return parse_size(self.memory)
-        return self.cores * parse_size(self.worker_memory or "2GB")
+            return parse_size(self.memory, 1024)
+        return self.cores * (parse_size(self.worker_memory or "2GB", 1024) + self._unused)
+
+    @property
+    def _share(self) -> int:
+        return self.job_memory // self.cores - self._unused
 
     def workers(self, cores: int) -> int:
         """The most workers there can be, with `cores` on this machine."""
-        return self.cores * self.max_jobs if self.is_batch else cores
+        return self.cores * min(self.max_jobs, self.shards or self.max_jobs) if self.is_batch else cores
 
     def memory_per_worker(self, cores: int) -> int:
         if self.is_batch:
-            share = self.job_memory // self.cores
-            return min(share, parse_size(self.worker_memory)) if self.worker_memory else share
-        return parse_size(self.worker_memory) if self.worker_memory else _machine_memory() * 3 // 4 // cores
+            return min(self._share, parse_size(self.worker_memory)) if self.worker_memory else self._share
+        return parse_size(self.worker_memory) if self.worker_memory else available_memory() * 3 // 4 // cores
 
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _machine_memory() -> int:
-    limits = [psutil.virtual_memory().total]
-    for path in map(Path, _CGROUP_LIMITS):
-        if path.exists() and (text := path.read_text().strip()).isdigit():
-            limits.append(int(text))
-    if (granted := os.environ.get("SLURM_MEM_PER_NODE", "0")).isdigit() and int(granted):
-        limits.append(int(granted) * 2**20)
-    return min(limits)
+    def echo(self) -> str:
+        """One line on where a sweep runs."""
+        if not self.is_batch:
+            place = f"the Dask scheduler at {self.address}" if self.address else "this machine"
+            return f"On {place}" + (f", {self.worker_memory} a worker." if self.worker_memory else ".")
+        place = _TITLES[self.scheduler]
+        place += "".join(f", {key} {value}" for key in ("queue", "account") if (value := getattr(self, key)))
+        jobs = f"up to {count(self.max_jobs, 'job')}"
+        if self.shards:
+            jobs = f"{self.shards:,} shards, {jobs} at a time"
+        each = f"{count(self.cores, 'core')}, {self.job_memory / 2**30:.4g} GiB and {self.walltime}"
+        return f"On {place}: {jobs}, each with {each}."

@@ -6,15 +6,19 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
+from memwalk.cluster.dask_failures import starting_dask
+from memwalk.cluster.turn import Turn
 from memwalk.console import say
 from memwalk.errors import MemwalkError
 from memwalk.files import locked
 from memwalk.parallel import mapping
 from memwalk.pipeline import steps
+from memwalk.pipeline.live import clear_leftovers, live_run
 from memwalk.pipeline.products import holding
 from memwalk.pipeline.results import PRODUCTS, RUN_LOCK, Results, paper_made_from, paper_product
 from memwalk.pipeline.simulating import simulate
 from memwalk.pipeline.state import State
+from memwalk.pipeline.submission import refuse_shards
 from memwalk.process import uninterrupted
 from memwalk.store.survey import Survey
 from memwalk.units import count
@@ -22,6 +26,8 @@ from memwalk.units import count
 
 def _import_the_rest() -> None:
     with uninterrupted():  # a library may swallow a KeyboardInterrupt, or turn it into an ImportError
+        with starting_dask():
+            import_module("dask")  # it reads the user's settings
         for module in ("memwalk.dataset.stored", "memwalk.compare", "memwalk.report.sweep", "dask.array"):
             import_module(module)
 
@@ -36,19 +42,30 @@ def _bring_up_to_date(cores: int, sweep: tuple[Results, Survey]) -> None:
             steps.make(name, results, found, cores)
 
 
+def say_done(state: State) -> None:
+    """It writes nothing, so this works in a read-only folder too."""
+    clear_leftovers(state.request)
+    say(f"{state.describe()}\n{conclusion(state)}")
+
+
 def run(state: State, client: Any = None, then: Callable[[State], Any] = id) -> Any:
     """Do what is due. Returns what `then` makes of the final state, before the folders are let go."""
     request = state.request
-    if not state.fault():  # nothing is written, so this works in a read-only folder too
-        say(f"{state.describe()}\n{conclusion(state)}")
+    refuse_shards(request.site)
+    if not state.fault():
+        say_done(state)
         return then(state)
     state.check()
     with ExitStack() as held:
         for results in request.sweeps:
             held.enter_context(locked(results.folder, say, RUN_LOCK))
+        presence = held.enter_context(live_run(request))
+        for results in request.sweeps:
             results.announce()
         # Imports take one core, so they come while the others have work.
-        state = simulate(state.refreshed(), client, _import_the_rest if request.cores > 1 else tuple)
+        state = simulate(
+            state.refreshed(), client, _import_the_rest if request.cores > 1 else tuple, presence
+        )
         for results in request.sweeps:
             held.enter_context(holding(results.folder))
         at_once = min(request.cores, len(request.sweeps))
@@ -66,9 +83,9 @@ def run(state: State, client: Any = None, then: Callable[[State], Any] = id) -> 
 
 
 def shard(state: State) -> None:
-    """Compute one share. It waits for nobody, and leaves the results to a plain run."""
+    """Compute one share. It waits for no other run, and leaves the results to a plain run."""
     simulate(state)
-    say("This shard is done. When all are, run the same command without --shard.")
+    say("This shard is done." + " When all are, run the same command without --shard." * (not Turn.current()))
 
 
 def aggregate(state: State) -> None:

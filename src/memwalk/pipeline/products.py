@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from memwalk.console import say
-from memwalk.files import TEMPORARY, locked, sync, temporary_in, writing_to
+from memwalk.files import locked, remove, remove_temporaries, sync, temporary_in, writing_to
 from memwalk.shipped import PACKAGE
 
 CHECKSUMS = ".checksums"
@@ -49,10 +49,6 @@ def damage_in(folder: Path, files: dict[str, str]) -> Iterator[str]:
             yield f"{folder / name} {'is missing' if isinstance(error, FileNotFoundError) else 'cannot be read'}"
 
 
-def remove(path: Path) -> None:
-    shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink(missing_ok=True)
-
-
 def linked_copy(path: Path) -> Path:
     """A temporary twin of a folder."""
     copy = temporary_in(path.parent)
@@ -67,8 +63,7 @@ def linked_copy(path: Path) -> Path:
 def holding(folder: Path) -> Iterator[None]:
     """Lock a results folder, and undo what a killed or failed run left half done."""
     with locked(folder, say), writing_to(folder):
-        for stale in folder.glob(f"{TEMPORARY}*"):
-            remove(stale)
+        remove_temporaries(folder)
         _restore(folder)
         try:
             yield
@@ -80,7 +75,8 @@ def _restore(folder: Path) -> None:
     """Put back a dataset that was moved away for one that never came."""
     for old in folder.glob(f"{_OLD}/*"):
         if not (folder / old.name).exists():
-            old.rename(folder / old.name)
+            with suppress(OSError):  # on another node, its successor came just now
+                old.rename(folder / old.name)
 
 
 @dataclass(frozen=True)
@@ -123,7 +119,7 @@ class Product:
 
     def _set_aside(self, path: Path, name: str) -> None:
         self._drop_earlier()
-        (self.folder / _OLD).mkdir()
+        (self.folder / _OLD).mkdir(exist_ok=True)
         path.rename(self.folder / _OLD / name)
 
     def _drop_earlier(self) -> None:

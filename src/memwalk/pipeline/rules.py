@@ -23,6 +23,7 @@ from memwalk.pipeline.products import holding
 from memwalk.pipeline.request import Request, paper_sweeps, read_site, read_sweep
 from memwalk.pipeline.results import PRODUCTS, RUN_LOCK, paper_product
 from memwalk.pipeline.state import State
+from memwalk.pipeline.submission import refuse_shards
 
 _WORKFLOW_KEYS = ("sweep", "name", "out", "site", "memory", "pathvars")
 
@@ -75,6 +76,7 @@ class Rules:
                 raise ConfigError(f"replace_prefix can move {self._folder} as a whole, but not {file} alone")
         self.results = replace(typed, folder=self._folder.absolute())
         site = read_site(config.get("site"), memory=config.get("memory"))
+        refuse_shards(site)
         self.name, self.cores = re.sub("[{}]", "", self._folder.name), workflow.resource_settings.cores or 1
         self._request = Request([self.results], self.results.folder.parent, site, self.cores)
 

@@ -5,16 +5,17 @@ from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 from typing import Any
 
+from memwalk.cluster.dask_failures import starting_dask
 from memwalk.cluster.local import local_pool
 from memwalk.cluster.pool import Pool, fork_pool
 from memwalk.console import Progress, say
-from memwalk.files import locked, writing_to
+from memwalk.files import remove_temporaries, writing_to
+from memwalk.pipeline.live import live_run, log_folder
 from memwalk.pipeline.rounds import fill, mended
 from memwalk.pipeline.state import State
-from memwalk.pipeline.submission import new_log_folder
-from memwalk.store.pieces import discard
+from memwalk.store.pieces import discard, pieces_in
+from memwalk.store.runs import Presence
 from memwalk.store.survey import mark_format
-from memwalk.store.upkeep import remove_temporaries
 
 _WORTH_A_FORK, _WORTH_DASK = 1.0, 4.0  # seconds of work; they are about what each takes to start and stop
 
@@ -24,17 +25,19 @@ def _forks(workers: int) -> AbstractContextManager[Pool]:
     return fork_pool(workers)
 
 
-def _pool(state: State, client: Any) -> AbstractContextManager[Pool]:
+def _pool(state: State, client: Any, presence: Presence) -> AbstractContextManager[Pool]:
     request, site = state.request, state.request.site
     workers = min(request.cores, len(state.tasks))
-    if request.shard:
+    if request.shard or site.shards:
         return _forks(workers)
     if site.is_batch:
-        from memwalk.cluster.jobs import job_pool
+        with starting_dask():
+            from memwalk.cluster.jobs import job_pool
 
-        return job_pool(site, request.store, new_log_folder(request))
+        return job_pool(site, presence, log_folder(request))
     if client is not None or site.address:
-        from memwalk.cluster.dask_pools import DaskPool, existing_pool
+        with starting_dask():
+            from memwalk.cluster.dask_pools import DaskPool, existing_pool
 
         return existing_pool(site) if client is None else nullcontext(DaskPool(client))
     seconds = sum(task.seconds for task in state.tasks)
@@ -43,8 +46,13 @@ def _pool(state: State, client: Any) -> AbstractContextManager[Pool]:
     return local_pool(site, workers)
 
 
-def simulate(state: State, client: Any = None, meanwhile: Callable[[], object] = tuple) -> State:
-    """Compute and store the missing cells, and return the state after that."""
+def simulate(
+    state: State,
+    client: Any = None,
+    meanwhile: Callable[[], object] = tuple,
+    presence: Presence | None = None,
+) -> State:
+    """Compute and store the missing cells, and return the state after that. `presence` is the caller's live run."""
     store = state.request.store
     if not state.damaged and not any(found.missing for found in state.surveys):
         say(state.describe())
@@ -53,13 +61,15 @@ def simulate(state: State, client: Any = None, meanwhile: Callable[[], object] =
     state.check()
     with writing_to(store):
         store.mkdir(parents=True, exist_ok=True)
-    with nullcontext() if state.request.shard else locked(store, say):
+    with nullcontext(presence) if presence else live_run(state.request) as live:
         state = mended(state.refreshed())
-        if not state.request.shard:
-            remove_temporaries(store)
+        for folder in () if state.request.shard else (store, pieces_in(store)):
+            remove_temporaries(folder)
         mark_format(store)
         say(state.describe())
         if not state.tasks:
             return state
-        with _pool(state, client) as pool:
-            return fill(state, pool, Progress(), meanwhile)
+        with _pool(state, client, live) as pool:
+            return fill(
+                state, pool, Progress(lambda share, _: setattr(live.run, "progress", share)), meanwhile
+            )

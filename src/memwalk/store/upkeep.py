@@ -1,9 +1,9 @@
-"""Looking at a whole store, and removing from it. Whatever changes a store holds its lock."""
+"""Looking at a whole store, and removing from it."""
 
 import uuid
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from memwalk.errors import MemwalkError
-from memwalk.files import TEMPORARY, locked, writing_to
+from memwalk.files import writing_to
 from memwalk.model.cells import Recipe, describe, from_columns, to_columns
 from memwalk.model.parameters import Cell
 from memwalk.store.format import DamagedPartError, Part, store_in
 from memwalk.store.pieces import discard, find_pieces
 from memwalk.store.places import Places
+from memwalk.store.runs import Presence, Run
 from memwalk.store.survey import list_parts, read_all
 from memwalk.units import count
 
@@ -24,17 +25,12 @@ from memwalk.units import count
 def set_aside(damage: DamagedPartError) -> str:
     """Move a damaged part out of the way, and return the warning that names it."""
     folder = damage.path.parent / "damaged"
-    with writing_to(folder):
-        folder.mkdir(exist_ok=True)
-        damage.path.rename(folder / f"{damage.path.name}.{uuid.uuid4().hex[:8]}")
+    # Another run may have been first, and may even have stored the part again.
+    if any(isinstance(part, DamagedPartError) for part in read_all([damage.path])):
+        with writing_to(folder), suppress(FileNotFoundError):
+            folder.mkdir(exist_ok=True)
+            damage.path.rename(folder / f"{damage.path.name}.{uuid.uuid4().hex[:8]}")
     return f"Warning: {damage}. It is set aside in {folder}, and its cells count as missing."
-
-
-def remove_temporaries(store: Path) -> None:
-    """Half-written parts of workers that were killed."""
-    with writing_to(store):
-        for path in store.glob(f"{TEMPORARY}*"):
-            path.unlink(missing_ok=True)
 
 
 def existing_store(out: Path) -> Path:
@@ -82,7 +78,7 @@ def _keep_only(part: Part, rows: NDArray[np.intp]) -> None:
         )
     if kept != part.path:
         with writing_to(part.path.parent):
-            part.path.unlink()
+            part.path.unlink(missing_ok=True)
 
 
 def _used(grids: list[Places], recipe: Recipe, columns: dict[str, Any]) -> NDArray[np.bool_]:
@@ -101,8 +97,8 @@ def _filled_in(store: Path) -> dict[Recipe, set[Cell]]:
 def prune(store: Path, wanted: Iterable[Places], say: Callable[[str], None], *, delete: bool) -> None:
     """List or remove the cells that are in none of the wanted grids."""
     total = pieces = 0
-    with locked(store, say) if delete else nullcontext():
-        grids = list(wanted)  # only now: a run that held the store may have left new results
+    with Presence(store, Run()).held(say) if delete else nullcontext():
+        grids = list(wanted)  # only now: a run that was waited for may have left new results
         filled_in = _filled_in(store)
         for part in read_all(list_parts(store)):
             if isinstance(part, DamagedPartError):
