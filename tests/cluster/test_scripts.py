@@ -1,4 +1,4 @@
-"""Site files and the job scripts that they give, for all four batch systems."""
+"""Site files and the job scripts that they give, for all batch systems."""
 
 import json
 import re
@@ -6,17 +6,20 @@ import sys
 
 import pytest
 
-from memwalk.cluster.queue import parse_listing
 from memwalk.cluster.scripts import driver_script, worker_script
 from memwalk.cluster.site import Site
+from memwalk.cluster.turn import Turn
 from memwalk.errors import ConfigError
-from memwalk.pipeline.request import read_site
+from memwalk.pipeline.request import Request, read_site, read_sweep
+from memwalk.pipeline.state import State
+from memwalk.pipeline.submission import preview
 from running import ROOT, SMALL, call, memwalk, write
 
 SETTINGS = {"queue": "long", "account": "phys", "cores": 4, "memory": "8GiB", "walltime": "1-02:30:00"}
 DIRECTIVES = {
     "slurm": "#SBATCH -p long|-A phys|--cpus-per-task=4|--mem=8G|-t 26:30:00|-o /dev/null",
     "pbs": "#PBS -q long|-A phys|-l select=1:ncpus=4:mem=8192MB|-l walltime=26:30:00|-j oe",
+    "torque": "#PBS -q long|-A phys|-l nodes=1:ppn=4,mem=8192MB|-l walltime=26:30:00|-j oe",
     "sge": "#$ -q long|-P phys|-pe smp 4|-l h_vmem=2048M|-l h_rt=26:30:00|-S /bin/bash",
     "lsf": '#BSUB -q long|-P "phys"|-n 4|-R "span[hosts=1]"|-W 26:30|-o /dev/null',
 }
@@ -60,39 +63,66 @@ def test_paths_stay_text(tmp_path, monkeypatch, scheduler):
     site = Site(scheduler=scheduler, python=str(python))
     monkeypatch.chdir(folder)
     scripts = [
-        worker_script(site, "memwalk-1", "tls://127.0.0.1:1", folder, folder / "log"),
-        driver_script(site, ["run", str(folder / "s.yaml")], folder / "log"),
+        worker_script(site, "memwalk-1", "tls://127.0.0.1:1", folder, folder / "driver.log"),
+        driver_script(site, "name", ["run", str(folder / "s.yaml")], Turn(folder, 1)),
     ]
     for script in scripts:
         assert "touch" not in script.split("\nexec")[0]
         call("bash", input=script, cwd=tmp_path)
-    worker, driver = map(json.loads, (folder / "log").read_text().splitlines())
+    worker, driver = map(json.loads, (folder / "driver.log").read_text().splitlines())
     assert str(folder / "worker.key") in worker
     assert driver == [str(folder), str(python), "-m", "memwalk", "run", str(folder / "s.yaml")]
-    assert {path.name for path in tmp_path.rglob("*")} == {folder.name, "python", "log"}
+    assert {path.name for path in tmp_path.rglob("*")} == {folder.name, "python", "driver.log"}
+
+
+ARRAYS = {
+    "slurm": ("--array=1-8%3", "--dependency=afterany:ARRAY", "SLURM_ARRAY_TASK_ID"),
+    "pbs": ("-J 1-8%3", "-W depend=afterany:ARRAY", "PBS_ARRAY_INDEX"),
+    "torque": ("-t 1-8%3", "-W depend=afteranyarray:ARRAY", "PBS_ARRAYID"),
+    "sge": ("-t 1-8\n#$ -tc 3", "-hold_jid ARRAY", "SGE_TASK_ID"),
+    "lsf": ("-J mw-RUN-shards[1-8]%3", '-w "ended(ARRAY)"', "LSB_JOBINDEX"),
+}
+
+
+@pytest.mark.parametrize("scheduler", ARRAYS)
+def test_a_dry_run_shows_the_array_and_the_last_job(tmp_path, scheduler):
+    site = Site(scheduler=scheduler, shards=8, max_jobs=3)
+    array, last = preview(
+        State(Request([read_sweep(SMALL, tmp_path)], tmp_path, site, 1)), ["run"], submitted=False
+    )
+    size, dependency, variable = ARRAYS[scheduler]
+    assert f" {size}\n" in array
+    assert array.endswith(f'-m memwalk run --shard "${variable}/8"\n')
+    assert f" {dependency}\n" in last
+    assert last.endswith("-m memwalk run\n")
 
 
 @pytest.mark.parametrize(
-    ("scheduler", "listing", "expected"),
+    ("site", "line"),
     [
-        ("slurm", "12 None\n13 Priority\n", {"12": "None", "13": "Priority"}),
-        (
-            "pbs",
-            "head:\nJob ID Username Queue Jobname SessID NDS TSK Memory Time S Time\n------ ---\n"
-            "12.head me long memwalk-1 77 1 4 8gb 01:00 R 00:03\n13.head me long memwalk-2 -- 1 4 8gb 01:00 Q --\n"
-            "14.head me long memwalk-3 78 1 4 8gb 01:00 C 00:09\n",
-            {"12": "R", "13": "Q"},
-        ),
-        (
-            "sge",
-            "job-ID prior name user state\n---\n  12 0.5 memwalk-1 me qw 01/02/2026 10:00:00 4\n",
-            {"12": "qw"},
-        ),
-        ("lsf", "JOBID USER STAT QUEUE\n12 me PEND long\n13 me EXIT long\n", {"12": "PEND"}),
+        ({"scheduler": "SLURM", "directives": ["#SBATCH --qos=long"]}, "#SBATCH --qos=long"),
+        ({"scheduler": "Grid Engine", "cores": 2, "directives": "#$ -pe mpi 2"}, "#$ -pe mpi 2"),
+        ({"scheduler": "Slurm", "memory": "32G"}, "#SBATCH --mem=32G"),
+        ({"scheduler": "slurm", "memory": "32GB"}, "#SBATCH --mem=32G"),
+        ({"scheduler": "slurm", "memory": "1500M"}, "#SBATCH --mem=1500M"),
+        ({"scheduler": "pbspro", "memory": "32gb"}, "#PBS -l select=1:ncpus=1:mem=32768MB"),
+        ({"scheduler": "LSF", "memory": "32G"}, f"#BSUB -M {32 * 2**20}"),
+        ({"scheduler": "uge", "memory": "32G"}, "#$ -l h_vmem=32768M"),
+        ({"scheduler": "gridengine", "worker_memory": "1G"}, "#$ -l h_vmem=2048M"),
     ],
 )
-def test_queue_listings(scheduler, listing, expected):
-    assert parse_listing(scheduler, listing) == expected
+def test_values_mean_what_they_mean_to_the_batch_system(tmp_path, site, line):
+    script = worker_script(read_site(site), "name", "tcp://127.0.0.1:1", None, tmp_path)
+    assert script.splitlines().count(line) == 1
+    assert "-pe smp" not in script
+
+
+def test_a_site_says_where_it_runs():
+    assert Site().echo() == "On this machine."
+    assert Site(scheduler="slurm", shards=50, **SETTINGS).echo() == (
+        "On Slurm, queue long, account phys: 50 shards, up to 10 jobs at a time, "
+        "each with 4 cores, 8 GiB and 1-02:30:00."
+    )
 
 
 @pytest.mark.parametrize(
@@ -103,6 +133,8 @@ def test_queue_listings(scheduler, listing, expected):
         ("scheduler: slurm\nmemory: 4", "memory.*with a unit"),
         ("scheduler: slurm\nqueue: a; b", "queue.*only letters"),
         ("scheduler: condor", "scheduler.*slurm"),
+        ("scheduler: slurm\ndirectives: ['#PBS -q a']", "#PBS -q a is not for Slurm"),
+        ("scheduler: sge\nmemory: 1G", "Grid Engine counts virtual memory"),
         ("queue: long", "queue: only for batch jobs"),
         ("scheduler: pbs\naddress: tcp://127.0.0.1:1", "either scheduler or address"),
         (
@@ -118,7 +150,7 @@ def test_a_wrong_site_file_is_refused(tmp_path, text, words):
 
 
 def test_writing_a_script_leaves_ctrl_c_alone():
-    write_one = "from memwalk.cluster import scripts as s; s.job_class(s.Site(scheduler='slurm'))"
+    write_one = "from memwalk.cluster import scripts as s; s.jobqueue()"
     code = f"from signal import *; signal(SIGINT, print); {write_one}; assert getsignal(SIGINT) is print"
     call(sys.executable, "-c", code)
 

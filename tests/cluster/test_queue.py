@@ -1,0 +1,296 @@
+"""The queue is not to be trusted. These run against mock commands, without workers."""
+
+import psutil
+import pytest
+
+from memwalk.cluster import listings, queue
+from memwalk.cluster.fleet import Demand, Fleet
+from memwalk.cluster.queue import Queue, QueueError
+from memwalk.cluster.site import Site
+from memwalk.errors import MemwalkError
+from running import is_alive, wait_until
+
+TIMED_OUT = "sbatch: error: Batch job submission failed: Socket timed out on send/recv operation"
+POLICY = "Job violates accounting/QOS policy (job submit limit, user's size and/or time limits)"
+
+
+@pytest.fixture
+def fleet(mock_slurm, tmp_path):
+    return Fleet(Queue("slurm"), "mw-run-", tmp_path, lambda name, log: f"#!/bin/bash\n# {name}")
+
+
+@pytest.fixture
+def tend(fleet, clock):
+    """State a demand, and let time pass."""
+
+    def run(jobs, seconds=20, connected=(), busy=()):
+        fleet.ask(Demand(jobs, {f"mw-run-{n}" for n in connected}, {f"mw-run-{n}" for n in busy}))
+        for _ in range(10):
+            while fleet.step():
+                pass
+            clock.sleep(seconds / 10)
+
+    return run
+
+
+def test_banners_neither_flood_the_queue_nor_leave_a_job_nor_cancel_another(mock_slurm, fleet, tend):
+    tend(10, 300)
+    assert mock_slurm.most == mock_slurm.calls("sbatch") == 10
+    assert fleet.notes() == ["10 jobs waiting in the queue (Priority)"]
+    mock_slurm.add(4711, "thesis")
+    assert fleet.queue.clear("mw-run-") == set(fleet.ids()) == set(map(str, range(1, 11)))
+    assert mock_slurm.names() == ["thesis"]
+
+
+def test_a_submission_that_fails_and_is_queued_all_the_same_counts(mock_slurm, fleet, tend):
+    mock_slurm.before("sbatch", f"afterwards='echo {TIMED_OUT} >&2; exit 1'")
+    tend(3, 300)
+    assert mock_slurm.most == len(fleet.queue.clear("mw-run-")) == 3
+
+
+def test_a_submission_that_shows_up_late_keeps_its_place(mock_slurm, fleet, tend):
+    mock_slurm.fail("sbatch", TIMED_OUT)
+    tend(1, 20)
+    assert mock_slurm.calls("sbatch") == 1
+    assert fleet.may_grow_unseen
+    mock_slurm.add(1, "mw-run-1")
+    tend(1, 300)
+    assert mock_slurm.calls("sbatch") == 1
+    assert fleet.ids() == ["1"]
+
+
+@pytest.mark.parametrize("words", [TIMED_OUT, f"QOSMaxSubmitJobPerUserLimit {POLICY}", "words of this site"])
+def test_trouble_is_waited_out_with_a_back_off_and_the_pool_grows_again(mock_slurm, fleet, tend, words):
+    tend(1)
+    mock_slurm.fail("sbatch", words)
+    for _ in range(3):
+        tend(4, 100)
+    assert 5 <= mock_slurm.calls("sbatch") <= 9
+    assert f"sbatch failed: {words}" in fleet.notes()
+    mock_slurm.before("sbatch", "")
+    tend(4, 200)
+    assert mock_slurm.most == len(mock_slurm.names()) == 4
+    assert fleet.notes() == ["4 jobs waiting in the queue (Priority)"]
+
+
+@pytest.mark.parametrize(
+    ("words", "tries"),
+    [
+        ("Invalid account or account/partition combination specified", 1),
+        (f"QOSMaxWallDurationPerJobLimit {POLICY}", 1),
+        ("qsub: Job violates queue and/or server resource limits", 1),
+        ("words of this site", 5),
+    ],
+)
+def test_a_refusal_that_lasts_stops_the_run_in_the_queues_words(mock_slurm, tend, words, tries):
+    mock_slurm.fail("sbatch", words)
+    with pytest.raises(MemwalkError, match="rejected") as error:
+        tend(5, 1000)
+    assert words in str(error.value)
+    assert mock_slurm.calls("sbatch") == tries
+
+
+def test_no_refusal_stops_workers_that_work(mock_slurm, tend):
+    tend(1)
+    mock_slurm.fail("sbatch", "Invalid account")
+    tend(2, 100, connected=[1])
+    with pytest.raises(MemwalkError, match="Invalid account"):
+        tend(2, 1000)
+
+
+def test_a_command_that_hangs_holds_up_neither_the_driver_nor_the_end(mock_slurm, fleet):
+    mock_slurm.before("sbatch", "sleep 1000 & echo $! > sleeper.new; mv sleeper.new sleeper; wait")
+    with fleet.tended():
+        fleet.ask(Demand(2))
+        wait_until((mock_slurm.folder / "sleeper").exists)
+        sleeper = psutil.Process(int((mock_slurm.folder / "sleeper").read_text()))
+        fleet.ask(Demand(3))
+        assert fleet.notes() == ["1 job waiting in the queue (being submitted)"]
+    wait_until(lambda: not is_alive(sleeper))
+    assert fleet.may_grow_unseen
+
+
+def test_a_command_that_gives_no_answer_is_a_hiccup(mock_slurm, monkeypatch):
+    monkeypatch.setattr(queue, "_ANSWER", 0)
+    mock_slurm.before("sbatch", "sleep 1000")
+    with pytest.raises(QueueError, match="no answer") as error:
+        Queue("slurm").submit("name", "")
+    assert error.value.may_be_queued
+
+
+@pytest.mark.parametrize("listing", ["exit 0", "echo Unable to contact slurm controller >&2; exit 1"])
+def test_a_job_with_a_worker_is_alive_whatever_the_listing_says(mock_slurm, tend, listing):
+    tend(2)
+    mock_slurm.before("squeue", listing)
+    tend(2, 1000, connected=[1, 2])
+    assert mock_slurm.calls("sbatch") == 2
+
+
+def test_idle_jobs_are_cancelled_and_count_until_they_are_gone(mock_slurm, tend):
+    tend(4)
+    mock_slurm.fail("scancel", "Socket timed out")
+    tend(2, connected=[2, 3, 4], busy=[4])
+    tend(4, connected=[2, 3, 4], busy=[4])
+    assert mock_slurm.most == 4
+    mock_slurm.before("scancel", "")
+    tend(2, connected=[2, 4], busy=[4])
+    assert mock_slurm.names() == ["mw-run-2", "mw-run-4"]
+
+
+def test_jobs_that_another_cancels_all_at_once_are_replaced(mock_slurm, tend):
+    tend(5)
+    mock_slurm.empty()
+    tend(5, 300)
+    assert mock_slurm.most == len(mock_slurm.names()) == 5
+
+
+@pytest.mark.parametrize(
+    ("log", "words"),
+    [
+        (
+            "Traceback (most recent call last):\n  File x\nImportError: no dask",
+            r"log:\n  ImportError: no dask$",
+        ),
+        (
+            "Traceback\nOSError: Timed out trying to connect to tls://127.0.0.1:9 after 30 s",
+            "cannot connect to the driver at tls://127.0.0.1:9. .*`interface`",
+        ),
+        (None, "cannot see the results folder"),
+    ],
+)
+def test_jobs_that_end_without_a_worker_stop_the_run(mock_slurm, tend, tmp_path, log, words):
+    mock_slurm.before("sbatch", "exit 0")
+    for number in (1, 2, 3) if log else ():
+        (tmp_path / f"worker-run-{number}.log").write_text(log)
+    with pytest.raises(MemwalkError, match=f"3 jobs ended before a worker started.*{words}"):
+        tend(1, 1000)
+
+
+@pytest.mark.parametrize("how", ["-M far", "#SBATCH --clusters=far", "variable", "wrapper"])
+def test_another_cluster_is_listed_and_cancelled_there(mock_slurm, fleet, tend, monkeypatch, how):
+    if how == "variable":
+        monkeypatch.setenv("SBATCH_CLUSTERS", "far")
+    fleet.queue = Queue.of(Site(scheduler="slurm", directives=[how] if "far" in how else []))
+    assert fleet.queue.clusters == (set() if how == "wrapper" else {"far"})
+    mock_slurm.before("sbatch", "cluster=far")
+    mock_slurm.add(1, "thesis")
+    tend(2, 300)
+    assert fleet.queue.clear("mw-run-") == {"1", "2"}
+    assert (mock_slurm.names(), mock_slurm.names("far")) == (["thesis"], [])
+
+
+def test_a_users_variables_hide_no_job(mock_slurm, fleet, tend, monkeypatch):
+    for name in ("SQUEUE_PARTITION", "SQUEUE_STATES", "SQUEUE_ACCOUNT", "SCANCEL_PARTITION"):
+        monkeypatch.setenv(name, "other")
+    tend(2, 300)
+    fleet.queue.clear("mw-run-")
+    assert (mock_slurm.most, mock_slurm.names()) == (2, [])
+
+
+@pytest.mark.parametrize(
+    "reason",
+    "AssocMaxWallDurationPerJobLimit QOSMaxCpuPerJobLimit QOSMinCpuNotSatisfied QOSMaxMemoryPerJob MaxMemPerLimit "  # noqa: SIM905
+    "PartitionNodeLimit InvalidAccount InvalidQOS PartitionTimeLimit".split(),
+)
+def test_a_job_that_can_never_start_stops_the_run(mock_slurm, tend, reason):
+    mock_slurm.before("sbatch", f"reason={reason}")
+    with pytest.raises(MemwalkError, match=f"job 1 can never start: {reason}"):
+        tend(1)
+
+
+@pytest.mark.parametrize(
+    ("partitions", "reason"),
+    [
+        ("short,long", "PartitionTimeLimit"),
+        ("long", "QOSMaxCpuPerUserLimit"),
+        ("long", "ReqNodeNotAvail, Reserved for maintenance"),
+    ],
+)
+def test_other_reasons_are_shown_whole(mock_slurm, fleet, tend, partitions, reason):
+    mock_slurm.before("sbatch", f"partitions={partitions} reason='{reason}'")
+    tend(1)
+    assert fleet.notes() == [f"1 job waiting in the queue ({reason})"]
+
+
+@pytest.mark.parametrize(
+    ("command", "lines", "words"),
+    [
+        ("scancel", "exit 0", "jobs 1 may still be in the queue"),
+        ("scancel", "echo Access denied; exit 1", "jobs 1 may still be in the queue. .*Access denied"),
+        ("squeue", "exit 1", r"jobs named mw-run-\* may still be in the queue"),
+    ],
+)
+def test_only_a_listing_shows_that_jobs_are_cancelled(mock_slurm, clock, command, lines, words):
+    mock_slurm.add(1, "mw-run-1")
+    mock_slurm.before(command, lines)
+    with pytest.raises(MemwalkError, match=words):
+        Queue("slurm").clear("mw-run-")
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        f"afterwards='echo {TIMED_OUT} >&2; exit 1'",
+        f'[ "$(grep -c sbatch calls)" = 3 ] || {{ echo {TIMED_OUT} >&2; exit 1; }}',
+        '[ "$(grep -c sbatch calls)" = 8 ] || { echo AssocMaxSubmitJobLimit >&2; exit 1; }',
+    ],
+)
+def test_a_single_job_is_placed_once_however_many_tries_it_takes(mock_slurm, clock, lines):
+    mock_slurm.before("sbatch", lines)
+    assert Queue("slurm").place("mw-driver", "", print).id == "1"
+    assert mock_slurm.names() == ["mw-driver"]
+
+
+PBS = """Welcome, 12 users
+Job Id: 12.head
+    Job_Name = mw-0123456789-1
+    job_state = R
+    comment = Job run at noon
+Job Id: 13[].head
+    Job_Name = mw-0123456789-2
+    job_state = Q
+    comment = Not Running: Insufficient amount of res
+\tource: ncpus
+Job Id: 14.head
+    Job_Name = mw-0123456789-3
+    job_state = C
+"""
+
+
+@pytest.mark.parametrize(
+    ("scheduler", "answers", "waiting", "commands"),
+    [
+        (
+            "pbs",
+            {"qselect": "12 users\n12.head\n13[].head", "qstat": PBS},
+            "Not Running: Insufficient amount of resource: ncpus",
+            ["qsub -N mw", "qstat -f 12.head 13[].head", "qdel 12.head 13[].head"],
+        ),
+        (
+            "lsf",
+            {
+                "bjobs": "JOBID|STAT|JOB_NAME\n12|RUN|mw-0123456789-1\n13|PEND|mw-0123456789-2[4]\n14|EXIT|mw-0"
+            },
+            "PEND",
+            ["bsub -J mw[1-4]%2", "bkill 12 13"],
+        ),
+    ],
+)
+def test_the_systems_that_cannot_be_run_here(mock_slurm, scheduler, answers, waiting, commands):
+    for name in ("qsub", "qselect", "qstat", "qdel", "bsub", "bjobs", "bkill"):
+        text = f'#!/bin/bash\necho {name} "$@" >> "$(dirname "$0")/said"\necho \'{answers.get(name, "")}\''
+        (mock_slurm.folder / name).write_text(text)
+        (mock_slurm.folder / name).chmod(0o700)
+    system = Queue(scheduler)
+    system.submit("mw", "#BSUB -J mw\n#BSUB -J mw[1-4]%2\n")
+    first, second = jobs = system.listed("mw-")
+    system.cancel(jobs)
+    assert (first.name, first.phase) == ("mw-0123456789-1", "running")
+    assert (second.name, second.phase, second.state) == ("mw-0123456789-2", "waiting", waiting)
+    assert set(commands) <= set((mock_slurm.folder / "said").read_text().splitlines())
+
+
+def test_grid_engines_states():
+    row = "<job_list><JB_job_number>1</JB_job_number><JB_name>a</JB_name><state>{}</state></job_list>"
+    jobs = listings.sge("".join(map(row.format, ["hqw", "r", "dr", "Eqw"])))
+    assert [job.phase for job in jobs] == ["waiting", "running", "leaving", "hopeless"]

@@ -1,0 +1,188 @@
+"""What a run puts in the queue, and what it leaves there. The queue is a mock, so no job runs unless a test runs it."""
+
+import os
+import re
+import signal
+import socket
+import stat
+import time
+from unittest.mock import patch
+
+import pytest
+
+import memwalk as package
+from memwalk.cluster import fleet, jobs, queue
+from memwalk.cluster.leftovers import clear_dead_runs, keys_of
+from memwalk.cluster.site import Site
+from memwalk.cluster.turn import Turn
+from memwalk.errors import ConfigError, MemwalkError
+from memwalk.pipeline import direct, relay, submission
+from memwalk.pipeline.request import Request, read_sweep
+from memwalk.pipeline.state import State
+from memwalk.process import OutOfTimeError
+from memwalk.store.runs import Presence, Run, live, recorded
+from running import MEMWALK, SMALL, background, call, changed, memwalk, snakemake, wait_until, write
+
+SITE = {"scheduler": "slurm", "interface": "lo", "max_jobs": 2}
+HUGE = changed(SMALL, t_max=1e5, walkers=1e8)  # days of work
+
+
+def state_of(out, config=HUGE, **site):
+    return State(Request([read_sweep(config, out, "s")], out, Site(**SITE | site), 1))
+
+
+def test_shards_are_one_array_and_a_last_job_with_one_log_folder(mock_slurm, tmp_path):
+    write(tmp_path / "site.yaml", SITE | {"shards": 8, "cores": 4, "memory": "6G"})
+    command = ["run", write(tmp_path / "s.yaml", SMALL), "--site", "site.yaml"]
+    assert "8 shards as job 1. Submitted the last step as job 2." in memwalk(*command, cwd=tmp_path)
+    (logs,) = tmp_path.glob("results/logs/*")
+    array, last = mock_slurm.script(1), mock_slurm.script(2)
+    assert "--array=1-8%2" in array
+    assert "--dependency=afterany:1\n" in last
+    assert all(words in script for script in (array, last) for words in ("task=4", "--mem=6G", str(logs)))
+    assert "in the queue already, as job 1, 2" in memwalk(*command, ok=False, cwd=tmp_path)
+    assert mock_slurm.most == 2
+
+
+@pytest.mark.parametrize(
+    ("second", "words"),
+    [("{ echo Invalid qos >&2; exit 1; }", "Invalid qos"), ("reason=InvalidQOS", "never")],
+)
+def test_an_array_does_not_stay_without_its_last_job(mock_slurm, tmp_path, second, words):
+    mock_slurm.before("sbatch", f"[ ! -s jobs ] || {second}")
+    with pytest.raises(MemwalkError, match=words):
+        submission.submit_first(state_of(tmp_path, shards=4), [])
+    assert (mock_slurm.calls("sbatch"), mock_slurm.names()) == (2, [])
+
+
+def test_python_refuses_shards(tmp_path):
+    with pytest.raises(ConfigError, match=r"^shards: "):
+        package.run(SMALL, out=tmp_path, site=SITE | {"shards": 2})
+
+
+@pytest.mark.slow
+def test_snakemake_refuses_shards(tmp_path):
+    write(tmp_path / "s.yaml", SMALL)
+    write(tmp_path / "site.yaml", SITE | {"shards": 2})
+    assert "Error: shards: " in snakemake("--config", "site=site.yaml", ok=False, cwd=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("site", "made", "in_time", "submitted"),
+    [
+        ({}, "cells/pieces/{}-0-9.piece.zip", False, ["driver"]),
+        ({}, "s/.checksums/dataset.json", False, ["driver"]),
+        ({}, "cells/of-another-sweep.zarr.zip", False, None),
+        ({"shards": 4}, "cells/{}-0.zarr.zip", True, ["shards", "last"]),
+        ({"shards": 4}, "cells/store.json", True, []),
+        ({"shards": 4}, "cells/store.json", False, None),
+    ],
+)
+def test_a_job_has_a_successor_only_after_progress(
+    mock_slurm, tmp_path, monkeypatch, site, made, in_time, submitted
+):
+    state, now = state_of(tmp_path, **site), time.time()
+    digest = state.batches[0].recipe.digest
+    os.utime(write(tmp_path / f"cells/{digest}-earlier.zarr.zip", {}), (now - 99, now - 99))
+    write(tmp_path / made.format(digest), {})
+    monkeypatch.setenv("MEMWALK_TURN", f"{now + 9999} 3 {now - 9} {tmp_path}/the logs")
+    with patch.object(direct, "run", side_effect=None if in_time else OutOfTimeError):
+        if submitted is None:
+            with pytest.raises(MemwalkError, match="stored nothing and made no result"):
+                relay.take_turn(state, Turn.current(), [])
+        else:
+            relay.take_turn(state, Turn.current(), [])
+    assert [name.rpartition("-")[2] for name in mock_slurm.names()] == (submitted or [])
+    for number in range(1, len(submitted or []) + 1):
+        assert re.search(rf"' {3 + number} \S+ {tmp_path}/the logs'", mock_slurm.script(number))
+
+
+@pytest.mark.slow
+def test_a_driver_whose_workers_never_start_stops_at_its_walltime_and_says_why(mock_slurm, tmp_path):
+    write(tmp_path / "site.yaml", SITE | {"prologue": "SECONDS=86097"})
+    memwalk("run", write(tmp_path / "s.yaml", HUGE), "--site", "site.yaml", "--submit", cwd=tmp_path)
+    with background(tmp_path / "log", "bash", mock_slurm.folder / "script-1") as driver:
+        assert driver.wait(120) == 1
+    (log,) = tmp_path.glob("results/logs/*/driver.log")
+    assert "none follows it. It waited all that time" in log.read_text()
+    assert [name.rpartition("-")[2] for name in mock_slurm.names()] == ["driver"]
+
+
+@pytest.mark.parametrize(
+    ("config", "site", "words"),
+    [
+        (HUGE, {"shards": 2}, r"a shard takes about .* 01:00:00 allows, so it will take \d+ arrays in a row"),
+        (HUGE, {"shards": 10_000}, None),
+        (HUGE, {"driver": {"walltime": "01:00:00"}}, r"so it will take \d+ drivers in a row"),
+        (HUGE, {"max_jobs": 1000}, None),
+        (
+            changed(SMALL, t_max=1e9, q=0.1),
+            {"driver": {"walltime": "00:01:00"}, "memory": "1T"},
+            "one walker takes",
+        ),
+    ],
+)
+def test_a_dry_run_warns_when_the_work_does_not_fit(tmp_path, config, site, words):
+    last = submission.preview(state_of(tmp_path, config, **site), [], submitted=True)[-1]
+    assert re.match(f"Warning: .*{words}", last) if words else "Warning" not in last
+
+
+@pytest.mark.slow
+def test_lsfs_signal_cancels_the_jobs_of_a_run_that_status_shows(mock_slurm, tmp_path):
+    command = ["run", write(tmp_path / "s.yaml", HUGE), "--site", write(tmp_path / "site.yaml", SITE)]
+    store = tmp_path / "results/cells"
+    with background(tmp_path / "log", *MEMWALK, *command, cwd=tmp_path) as run:
+        wait_until(lambda: any(one.jobs == ["1", "2"] for one in live(store)))
+        said = memwalk("status", "s.yaml", cwd=tmp_path)
+        run.send_signal(signal.SIGUSR2)
+        assert run.wait(120) == 130
+    assert re.search(rf"process {run.pid} .* 2 jobs \(1 2\), logs in {tmp_path}/results/logs/", said)
+    assert (mock_slurm.names(), list(recorded(store)), list(store.glob(".tls-*"))) == ([], [], [])
+
+
+def test_a_run_taken_for_dead_heals_and_admits_what_it_cannot_cancel(
+    mock_slurm, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.setattr(fleet, "GRACE", 0)
+    run = Run(sweeps=["s"])
+    with (
+        Presence(tmp_path, run).held(print) as presence,
+        jobs.job_pool(Site(**SITE), presence, tmp_path) as pool,
+    ):
+        wait_until(lambda: pool.tend(9, 999) and len(pool.fleet.ids()) == 2)
+        first = mock_slurm.names()
+        mock_slurm.before("sbatch", "while [ -e hold ]; do sleep 0.05; done")
+        (mock_slurm.folder / "hold").touch()
+        with patch.object(Run, "is_live", return_value=False):
+            clear_dead_runs(tmp_path, Run(), print)
+        (mock_slurm.folder / "hold").unlink()
+        wait_until(
+            lambda: pool.tend(9, 999) and len(set(mock_slurm.names()) - set(first)) == 2 and live(tmp_path)
+        )
+        keys = [keys_of(tmp_path, run), *keys_of(tmp_path, run).iterdir()]
+        assert [stat.S_IMODE(path.stat().st_mode) for path in keys] == [0o700, 0o600, 0o600, 0o600]
+        mock_slurm.before("scancel", "exit 0")
+        monkeypatch.setattr(queue, "GRACE", 0)
+        capsys.readouterr()
+    assert "may still be in the queue" in capsys.readouterr().out
+    assert [one.ended for one in recorded(tmp_path)] == [True]
+
+
+@pytest.mark.slow
+def test_a_batch_run_works_off_the_main_thread(mock_slurm, tmp_path):
+    mock_slurm.fail("sbatch", "Invalid account")
+    code = f"""
+import concurrent.futures, memwalk
+print(concurrent.futures.ThreadPoolExecutor().submit(memwalk.run, {SMALL}, site={SITE}).exception())
+"""
+    assert (
+        "the job was rejected. sbatch failed: Invalid account"
+        in call(MEMWALK[0], "-c", code, cwd=tmp_path).stdout
+    )
+
+
+@pytest.mark.parametrize(("named", "chosen"), [("127.0.1.1", "routed"), ("10.9.0.9", "10.9.0.9")])
+def test_a_host_name_on_loopback_is_no_address_for_workers(monkeypatch, named, chosen):
+    monkeypatch.setattr(socket, "gethostbyname", lambda _: named)
+    monkeypatch.setattr(jobs, "get_ip", lambda: "routed")
+    assert jobs.driver_address(Site(scheduler="slurm")) == chosen
