@@ -1,6 +1,6 @@
 """Preloaded into workers, so that a fault strikes in the middle of a run however fast the machine is.
 
-In the folder $GATE, a file `ticket` lets one batch pass, and `open` all. A worker that waits leaves its host's name.
+In the folder $GATE, a file `ticket` lets one task pass, and `open` all. A worker that waits leaves its host's name.
 """
 
 import os
@@ -9,10 +9,10 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from memwalk.tasks import compute
+from memwalk.cluster import worker
 
 
-def run_batch(*arguments, real=compute.run_batch):
+def run_task(*arguments, real=worker.run_task):
     gate = Path(os.environ["GATE"])
     while not (gate / "open").exists():
         with suppress(FileNotFoundError):
@@ -23,4 +23,4 @@ def run_batch(*arguments, real=compute.run_batch):
     return real(*arguments)
 
 
-compute.run_batch = run_batch
+worker.run_task = run_task

@@ -10,7 +10,7 @@ wait_for() {
   return 1
 }
 
-on() { nsenter --target "$(cat "$dir/$1.pid")" --net --uts --mount --wd="$PWD" "${@:2}"; }
+on() { nsenter --target "$(cat "$dir/$1.pid")" --net --uts --mount env --chdir="$PWD" "${@:2}"; }
 
 # add_host NAME LINE...: the lines are its /etc/hosts. It asks no DNS, and lasts for an hour at most.
 add_host() {
@@ -40,7 +40,7 @@ main() {
   case $1 in
     start) trap '[ $? = 0 ] || { tail "$dir"/*.log >&2; stop; }' EXIT; start ;;
     stop) stop ;;
-    on) exec nsenter --target "$(cat "$dir/$3.pid")" --net --uts --mount --wd="$PWD" "${@:4}" ;;
+    on) exec nsenter --target "$(cat "$dir/$3.pid")" --net --uts --mount env --chdir="$PWD" "${@:4}" ;;
     *) exit 2 ;;
   esac
 }

@@ -1,5 +1,6 @@
 """The workers of a scheduler that the user started."""
 
+import re
 import shutil
 import socket
 import subprocess
@@ -26,6 +27,7 @@ def refusal(folder, address):
     return said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("difference", "words"),
     [
@@ -39,6 +41,7 @@ def test_a_worker_with_other_code_is_refused(dask_cluster, tmp_path, difference,
         assert words in refusal(tmp_path, address)
 
 
+@pytest.mark.slow
 def test_a_worker_that_cannot_see_the_results_folder_is_refused(dask_cluster, tmp_path):
     (tmp_path / "out").mkdir()
     hidden = ["unshare", "--mount", "sh", "-c", 'mount -t tmpfs tmpfs "$0" && exec "$@"', tmp_path / "out"]
@@ -48,6 +51,7 @@ def test_a_worker_that_cannot_see_the_results_folder_is_refused(dask_cluster, tm
         assert f"cannot see the results folder {tmp_path / 'out'}" in refusal(tmp_path, address)
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_is_not_there_is_an_error(tmp_path):
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))
@@ -55,6 +59,7 @@ def test_a_scheduler_that_is_not_there_is_an_error(tmp_path):
         assert f"cannot reach a Dask scheduler at {address}" in refusal(tmp_path, address)
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_dies_is_an_error(dask_cluster, tmp_path):
     with dask_cluster() as (address, scheduler):
         command = [*MEMWALK, "run", write(tmp_path / "s.yaml", LONG), "--out", tmp_path, "--address", address]
@@ -62,7 +67,7 @@ def test_a_scheduler_that_dies_is_an_error(dask_cluster, tmp_path):
             wait_until(lambda: parts(tmp_path))
             scheduler.kill()
             assert driver.wait(120) == 1
-    said = [line for line in driver.output().splitlines() if " cells" not in line]
+    said = [line for line in driver.output().splitlines() if not re.match(r"16 cells|\[ *\d+%]", line)]
     assert said == ["Error: lost the connection to the Dask scheduler. Run the same command to go on."]
 
 
@@ -79,6 +84,7 @@ def test_any_call_may_be_the_first_to_find_the_scheduler_gone(tmp_path, failure)
             attempt()
 
 
+@pytest.mark.slow
 def test_a_scheduler_with_tls_takes_the_credentials_of_the_site_file(tmp_path):
     security, private = Security.temporary(), "127.0.0.1:0"
     files = {"ca": security.tls_ca_file, "cert": security.tls_client_cert, "key": security.tls_client_key}
