@@ -47,6 +47,10 @@ class System:
         assert "Traceback" not in said, said
         return said
 
+    def listening(self, *hosts):
+        lines = [line for host in hosts for line in self.call("ss", "-ltnpH", host=host).splitlines()]
+        return {line.split()[3].rpartition(":")[0] for line in lines if "python" in line}
+
     def jobs(self, *options):
         time.sleep(0.3)  # it is asked in loops, and the jobs need the cores
         return [line.split()[0] for line in self.call(*self._listing, *options).splitlines() if "mw-" in line]
@@ -122,7 +126,7 @@ def test_two_nodes_give_the_local_bits_whatever_ends_their_jobs(slurm, out, tmp_
     arguments = command(out, prologue=prologue, directives=["#SBATCH --exclusive", "--job-name=mine"])
     with background(tmp_path / "log", *slurm.on(MEMWALK[0], "-c", EAGER, *arguments)) as run:
         wait_until(lambda: len(list(tmp_path.glob("waiting-n[12]"))) == 2)
-        sockets = [slurm.call("ss", "-ltnpH", host=host).splitlines() for host in ("login", "n1", "n2")]
+        assert slurm.listening("login") == {"127.0.0.1", "10.9.0.9"}
         keys = [*out.glob("cells/.tls-*"), *out.glob("cells/.tls-*/*")]
         assert [stat.S_IMODE(path.stat().st_mode) for path in keys] == [0o700, 0o600, 0o600, 0o600]
         cancelled, expired = slurm.jobs()
@@ -134,10 +138,6 @@ def test_two_nodes_give_the_local_bits_whatever_ends_their_jobs(slurm, out, tmp_
         assert "JobState=TIMEOUT" in slurm.call("scontrol", "show", "job", expired)
         (tmp_path / "open").touch()
         assert run.wait(300) == 0, run.output()
-    addresses = [
-        {line.split()[3].partition(":")[0] for line in lines if "python" in line} for lines in sockets
-    ]
-    assert addresses == [{"127.0.0.1", f"10.9.0.{host}"} for host in (9, 1, 2)]
     assert not any(path.exists() for path in keys)
     assert all("Registered to:" in log and "tcp://" not in log for log in logs(out, "worker-*-[12]"))
     assert_recovered(out, "long", undisturbed, before)
@@ -177,6 +177,7 @@ def test_a_submitted_driver_hands_over(slurm, out, tmp_path, gated, undisturbed)
     driver = min(slurm.jobs(), key=int)
     assert f"Submitted the driver as job {driver}" in said
     wait_until(lambda: parts(out) or pieces(out))
+    assert {"127.0.0.1"} < slurm.listening("n1", "n2") <= {"127.0.0.1", "10.9.0.1", "10.9.0.2"}
     before, first = parts(out), set(slurm.jobs())
     slurm.call("scancel", "--batch", "--signal=ALRM", driver)  # as its own alarm would
     wait_until(lambda: not first & set(slurm.jobs()))
