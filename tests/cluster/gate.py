@@ -12,7 +12,7 @@ from pathlib import Path
 from memwalk.cluster import worker
 
 
-def run_task(*arguments, real=worker.run_task):
+def gated(*arguments, real=worker.run_task):
     gate = Path(os.environ["GATE"])
     while not (gate / "open").exists():
         with suppress(FileNotFoundError):
@@ -23,4 +23,5 @@ def run_task(*arguments, real=worker.run_task):
     return real(*arguments)
 
 
-worker.run_task = run_task
+if worker.run_task.__name__ != "gated":  # Dask loads this file twice
+    worker.run_task = gated
