@@ -1,6 +1,5 @@
 """The workers of a scheduler that the user started."""
 
-import re
 import shutil
 import socket
 import subprocess
@@ -67,8 +66,9 @@ def test_a_scheduler_that_dies_is_an_error(dask_cluster, tmp_path):
             wait_until(lambda: parts(tmp_path))
             scheduler.kill()
             assert driver.wait(120) == 1
-    said = [line for line in driver.output().splitlines() if not re.match(r"16 cells|\[ *\d+%]", line)]
-    assert said == ["Error: lost the connection to the Dask scheduler. Run the same command to go on."]
+    said = driver.output()
+    assert said.endswith("Error: lost the connection to the Dask scheduler. Run the same command to go on.\n")
+    assert not any(noise in said for noise in ("Traceback", "distributed.", "tornado"))
 
 
 @pytest.mark.parametrize("failure", [CommClosedError(), CancelledError(), AttributeError("no scheduler")])

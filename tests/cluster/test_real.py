@@ -203,7 +203,7 @@ def test_an_array_and_a_last_job_that_fills_its_holes(request, out, small, sched
 
 
 def test_grid_engines_workers_fit_in_their_virtual_memory(sge, out, small):
-    sge.call(*MEMWALK, *command(out, SMALL, scheduler="gridengine", cores=2, memory="3G", interface="lo"))
+    sge.call(*MEMWALK, *command(out, SMALL, scheduler="gridengine", cores=2, memory="2G", interface="lo"))
     assert len(logs(out, "worker-*")) == 1
     wait_until(lambda: not sge.jobs())
     assert_recovered(out, "long", small, {})

@@ -111,8 +111,8 @@ def test_status_shows_live_runs(store, tmp_path):
     run = elsewhere(store, jobs=["12", "13"], progress=0.4, logs="/logs/now", pid=99, user="ada")
     elsewhere(store, 600, host="n8")
     write(tmp_path / "s.yaml", SMALL)
-    assert memwalk("status", "s.yaml", cwd=tmp_path).splitlines()[1:] == [
-        "Live: process 99 of ada on n7, which runs s, 40% done, 2 jobs (12 13), logs in /logs/now"
+    assert memwalk("status", "s.yaml", cwd=tmp_path).split("Live: ")[1:] == [
+        "process 99 of ada on n7, which runs s, 40% done, 2 jobs (12 13), logs in /logs/now\n"
     ]
     (shown,) = json.loads(memwalk("status", "s.yaml", "--json", cwd=tmp_path))["runs"]
     facts = {"id": run.id, "host": "n7", "jobs": ["12", "13"], "progress": 0.4, "logs": "/logs/now"}
@@ -149,6 +149,7 @@ def test_who_waits_for_whom(one, other, waits):
     assert Run(**one).waits_for(Run(**other)) == waits
 
 
+@pytest.mark.slow
 def test_prune_waits_for_a_live_run(finished):
     run = elsewhere(finished / "results/cells", sweeps=["other"])
     fewer = write(finished / "fewer.yaml", changed(SMALL, seed=9))

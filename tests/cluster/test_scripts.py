@@ -108,13 +108,34 @@ def test_a_dry_run_shows_the_array_and_the_last_job(tmp_path, scheduler):
         ({"scheduler": "pbspro", "memory": "32gb"}, "#PBS -l select=1:ncpus=1:mem=32768MB"),
         ({"scheduler": "LSF", "memory": "32G"}, f"#BSUB -M {32 * 2**20}"),
         ({"scheduler": "uge", "memory": "32G"}, "#$ -l h_vmem=32768M"),
-        ({"scheduler": "gridengine", "worker_memory": "1G"}, "#$ -l h_vmem=2048M"),
+        ({"scheduler": "gridengine", "worker_memory": "1G"}, "#$ -l h_vmem=1536M"),
     ],
 )
 def test_values_mean_what_they_mean_to_the_batch_system(tmp_path, site, line):
     script = worker_script(read_site(site), "name", "tcp://127.0.0.1:1", None, tmp_path)
     assert script.splitlines().count(line) == 1
     assert "-pe smp" not in script
+
+
+def test_a_driver_is_interrupted_before_its_walltime(tmp_path):
+    python = tmp_path / "python"
+    python.write_text(f"""#!{sys.executable}
+import time
+from memwalk import process
+from memwalk.cluster.turn import Turn
+process.take_over()
+try:
+    with process.time_limit(Turn.current().end):
+        time.sleep(1000)
+except process.OutOfTimeError:
+    print(Turn.current().number)
+""")
+    python.chmod(0o700)
+    site = Site(
+        scheduler="slurm", python=str(python), prologue="SECONDS=3300", driver={"walltime": "01:00:00"}
+    )
+    call("bash", input=driver_script(site, "name", [], Turn(tmp_path, 7)))
+    assert (tmp_path / "driver.log").read_text() == "7\n"
 
 
 def test_a_site_says_where_it_runs():
@@ -134,7 +155,7 @@ def test_a_site_says_where_it_runs():
         ("scheduler: slurm\nqueue: a; b", "queue.*only letters"),
         ("scheduler: condor", "scheduler.*slurm"),
         ("scheduler: slurm\ndirectives: ['#PBS -q a']", "#PBS -q a is not for Slurm"),
-        ("scheduler: sge\nmemory: 1G", "Grid Engine counts virtual memory"),
+        ("scheduler: sge\nmemory: 500M", "Grid Engine counts virtual memory"),
         ("queue: long", "queue: only for batch jobs"),
         ("scheduler: pbs\naddress: tcp://127.0.0.1:1", "either scheduler or address"),
         (

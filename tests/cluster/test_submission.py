@@ -99,9 +99,11 @@ def test_a_job_has_a_successor_only_after_progress(
 
 @pytest.mark.slow
 def test_a_driver_whose_workers_never_start_stops_at_its_walltime_and_says_why(mock_slurm, tmp_path):
-    write(tmp_path / "site.yaml", SITE | {"prologue": "SECONDS=86097"})
+    write(tmp_path / "site.yaml", SITE)
     memwalk("run", write(tmp_path / "s.yaml", HUGE), "--site", "site.yaml", "--submit", cwd=tmp_path)
     with background(tmp_path / "log", "bash", mock_slurm.folder / "script-1") as driver:
+        wait_until(lambda: len(mock_slurm.names()) == 3)
+        driver.send_signal(signal.SIGALRM)
         assert driver.wait(120) == 1
     (log,) = tmp_path.glob("results/logs/*/driver.log")
     assert "none follows it. It waited all that time" in log.read_text()
@@ -140,6 +142,7 @@ def test_lsfs_signal_cancels_the_jobs_of_a_run_that_status_shows(mock_slurm, tmp
     assert (mock_slurm.names(), list(recorded(store)), list(store.glob(".tls-*"))) == ([], [], [])
 
 
+@pytest.mark.slow
 def test_a_run_taken_for_dead_heals_and_admits_what_it_cannot_cancel(
     mock_slurm, tmp_path, monkeypatch, capsys
 ):

@@ -16,7 +16,7 @@ _SPELLINGS = {"pbspro": "pbs", "openpbs": "pbs", "openlava": "lsf", "ibmlsf": "l
 _SPELLINGS |= dict.fromkeys(("gridengine", "sungridengine", "ge", "uge", "age", "oge", "ogs", "soge"), "sge")
 MARKS = {"slurm": "#SBATCH", "pbs": "#PBS", "torque": "#PBS", "sge": "#$", "lsf": "#BSUB"}
 # Grid Engine limits address space, of which a worker's libraries and threads take this much without using it.
-_UNUSED_ADDRESSES = 2**30
+_UNUSED_ADDRESSES = 2**29
 
 
 def parse_size(value: Any, kilo: int = 1000) -> int:
@@ -129,8 +129,8 @@ class Site(_Section):
                 raise ValueError(f"directives: {line} is not for {_TITLES[self.scheduler]}")
         if self.is_batch and self._share <= 0:
             raise ValueError(
-                "memory: Grid Engine counts virtual memory, of which an idle worker has over 1G. "
-                "Ask for 2G a core or more"
+                "memory: Grid Engine counts virtual memory, of which a worker has 512M more than it uses. "
+                "Ask for 1G a core or more"
             )
         return self
 
