@@ -80,3 +80,11 @@ def test_a_users_dask_settings_are_named(tmp_path, text):
     said = refusal(tmp_path, env=os.environ | {"DASK_CONFIG": str(tmp_path / "dask.yaml")})
     assert "Dask could not start" in said
     assert str(tmp_path / "dask.yaml") in said
+
+
+@pytest.mark.slow
+def test_broken_dask_settings_are_named_in_a_run_without_a_cluster(tmp_path):
+    (tmp_path / "dask.yaml").write_text("distributed: [")
+    broken = os.environ | {"DASK_CONFIG": str(tmp_path / "dask.yaml")}
+    said = memwalk("run", write(tmp_path / "s.yaml", SMALL), "--cores", 1, ok=False, env=broken, cwd=tmp_path)
+    assert str(tmp_path / "dask.yaml") in said.partition("Error: Dask could not start")[2]

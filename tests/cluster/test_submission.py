@@ -118,7 +118,7 @@ def test_a_driver_whose_workers_never_start_stops_at_its_walltime_and_says_why(m
         (HUGE, {"driver": {"walltime": "01:00:00"}}, r"so it will take \d+ drivers in a row"),
         (HUGE, {"max_jobs": 1000}, None),
         (
-            changed(SMALL, t_max=2e10, q=0.1),
+            changed(SMALL, t_max=4e9, q=0.1),
             {"driver": {"walltime": "00:01:00"}, "memory": "1T"},
             "one walker takes",
         ),

@@ -24,16 +24,22 @@ from memwalk.store.survey import Survey
 from memwalk.units import count
 
 
+def _import_dask() -> None:
+    """It reads the user's settings. If xarray were the first to import it, their faults would be hidden."""
+    with uninterrupted(), starting_dask():
+        import_module("dask")
+
+
 def _import_the_rest() -> None:
+    _import_dask()
     with uninterrupted():  # a library may swallow a KeyboardInterrupt, or turn it into an ImportError
-        with starting_dask():
-            import_module("dask")  # it reads the user's settings
         for module in ("memwalk.dataset.stored", "memwalk.compare", "memwalk.report.sweep", "dask.array"):
             import_module(module)
 
 
 def _bring_up_to_date(cores: int, sweep: tuple[Results, Survey]) -> None:
     results, found = sweep
+    _import_dask()
     if results.cells_fault(found):
         steps.list_cells(results, found)
     due = False
