@@ -3,11 +3,15 @@
 import shutil
 import socket
 import subprocess
+from asyncio import CancelledError
+from unittest.mock import Mock
 
 import pytest
 from distributed import LocalCluster, Security
+from distributed.comm import CommClosedError
 
 from memwalk import run
+from memwalk.cluster.dask_pools import DaskPool
 from memwalk.errors import MemwalkError
 from running import LONG, MEMWALK, SMALL, background, memwalk, parts, stored_cells, wait_until, write
 
@@ -22,6 +26,7 @@ def refusal(folder, address):
     return said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("difference", "words"),
     [
@@ -35,6 +40,7 @@ def test_a_worker_with_other_code_is_refused(dask_cluster, tmp_path, difference,
         assert words in refusal(tmp_path, address)
 
 
+@pytest.mark.slow
 def test_a_worker_that_cannot_see_the_results_folder_is_refused(dask_cluster, tmp_path):
     (tmp_path / "out").mkdir()
     hidden = ["unshare", "--mount", "sh", "-c", 'mount -t tmpfs tmpfs "$0" && exec "$@"', tmp_path / "out"]
@@ -44,6 +50,7 @@ def test_a_worker_that_cannot_see_the_results_folder_is_refused(dask_cluster, tm
         assert f"cannot see the results folder {tmp_path / 'out'}" in refusal(tmp_path, address)
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_is_not_there_is_an_error(tmp_path):
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))
@@ -51,6 +58,7 @@ def test_a_scheduler_that_is_not_there_is_an_error(tmp_path):
         assert f"cannot reach a Dask scheduler at {address}" in refusal(tmp_path, address)
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_dies_is_an_error(dask_cluster, tmp_path):
     with dask_cluster() as (address, scheduler):
         command = [*MEMWALK, "run", write(tmp_path / "s.yaml", LONG), "--out", tmp_path, "--address", address]
@@ -58,9 +66,25 @@ def test_a_scheduler_that_dies_is_an_error(dask_cluster, tmp_path):
             wait_until(lambda: parts(tmp_path))
             scheduler.kill()
             assert driver.wait(120) == 1
-    assert "lost the connection to the Dask scheduler" in driver.output()
+    said = driver.output()
+    assert said.endswith("Error: lost the connection to the Dask scheduler. Run the same command to go on.\n")
+    assert not any(noise in said for noise in ("Traceback", "distributed.", "tornado"))
 
 
+@pytest.mark.parametrize("failure", [CommClosedError(), CancelledError(), AttributeError("no scheduler")])
+def test_any_call_may_be_the_first_to_find_the_scheduler_gone(tmp_path, failure):
+    fail = Mock(side_effect=failure)
+    pool = DaskPool(Mock(status="running", nthreads=fail, submit=fail))
+    for attempt in (
+        lambda: pool.tend(1, 1),
+        lambda: pool.submit(tmp_path / "beacon", b"", urgent=False),
+        lambda: pool.collect(Mock(result=fail)),
+    ):
+        with pytest.raises(MemwalkError, match="lost the connection"):
+            attempt()
+
+
+@pytest.mark.slow
 def test_a_scheduler_with_tls_takes_the_credentials_of_the_site_file(tmp_path):
     security, private = Security.temporary(), "127.0.0.1:0"
     files = {"ca": security.tls_ca_file, "cert": security.tls_client_cert, "key": security.tls_client_key}
