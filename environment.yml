@@ -17,6 +17,7 @@ dependencies:
   - numba>=0.63
   - numpy>=2.1
   - pandas>=2.2
+  - plotly>=6
   - psutil>=6
   - pydantic>=2.12
   - ruamel.yaml>=0.18

@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
-from benchmarks import history, kernel, models, pipeline, rival, tasks
+from benchmarks import history, kernel, models, pipeline, rival, scale, seeds, tasks
 
 _SECTIONS = (
     rival.beside_xyzpy,
@@ -14,6 +14,9 @@ _SECTIONS = (
     pipeline.many_cells,
     pipeline.long_runs,
     tasks.task_costs,
+    scale.many_workers,
+    seeds.target_saving,
+    seeds.target_bias,
 )
 TABLES = {"kernel": kernel, "history": history, "models": models}
 PIPELINE = {section.__name__: section for section in _SECTIONS}

@@ -43,6 +43,11 @@ def is_recorded() -> bool:
     return _code(_sources()) == _code(_record()["sources"])
 
 
+def code_name() -> str:
+    """The same in two processes if they run the same kernel code. It needs no probe."""
+    return f"{memwalk_kernels.KERNEL_VERSION} ({_code(_sources())[:8]})"
+
+
 def _digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:20]
 

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from memwalk import __version__
+from memwalk.console import say
 from memwalk.errors import ConfigError, MemwalkError
 from memwalk.process import INTERRUPTED, take_over
 
@@ -52,6 +54,7 @@ _how = _options(
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         take_over()
+        warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
         try:
             return super().invoke(ctx)
         except MemwalkError as error:
@@ -78,6 +81,7 @@ def _state(
     site: Path | None = None,
     address: str | None = None,
     shard: str | None = None,
+    echo: bool = False,
 ) -> "State":
     """Of one sweep, or without a config of the paper's."""
     from memwalk.cluster.machine import available_cores
@@ -91,17 +95,20 @@ def _state(
         raise ConfigError("a shard runs where it is started, so --shard cannot go with --address")
     where, share = read_site(site, address, memory), None if shard is None else read_shard(shard)
     own = where.cores if where.shards and Turn.current() else None  # a shard or the last job has no workers
-    return State(Request(sweeps, out, where, own or cores or available_cores(), not config, own, share))
+    request = Request(sweeps, out, where, own or cores or available_cores(), not config, own, share)
+    if echo:
+        say(request.echo())
+    return State(request)
 
 
 def _run(config: Path | None, submit: bool, dry_run: bool, **settings: Any) -> None:
     from memwalk.cluster.turn import Turn
     from memwalk.pipeline import direct, relay, submission
 
-    state = _state(config, **settings)
-    request = state.request
-    if submit and request.shard:
+    if submit and settings["shard"]:
         raise ConfigError("--shard cannot go with --submit; to submit shards, set shards in the site file")
+    state = _state(config, echo=True, **settings)
+    request = state.request
     if submit and not request.site.is_batch:
         raise ConfigError("--submit needs a --site file that names a batch scheduler")
     arguments = [argument for argument in sys.argv[1:] if argument not in ("--submit", "--dry-run", "-n")]
@@ -162,7 +169,7 @@ def status(config: Path, as_json: bool, **settings: Any) -> None:
     """Count done and missing cells, and estimate what is left."""
     from memwalk.store.runs import live
 
-    state = _state(config, **settings)
+    state = _state(config, echo=not as_json, **settings)
     for damage in state.damaged:
         click.echo(f"Warning: {damage}. Its cells count as missing.", err=True)
     status, fault = state.status(), state.fault()

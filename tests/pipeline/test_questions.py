@@ -99,6 +99,7 @@ def test_the_error_of_the_median_is_its_scatter():
     assert (abs(ratio - 1) < 3 / np.sqrt(2 * 29)).all()
 
 
+@pytest.mark.slow
 def test_cells_of_the_release_stay_valid_and_can_be_filled_in(tmp_path):
     out, config = tmp_path / "results", FORMAT_1 / "tiny.yaml"
     shutil.copytree(FORMAT_1 / "cells", out / "cells")
@@ -162,7 +163,7 @@ def test_the_theory_follows_the_start_through_a_concat(dim):
         (
             {"t_max": 600, "x0": [1]},
             {"t_max": [500, 600], "x0": [[], [1]]},
-            "t_max 500, not 600; x0 [], not [1]",
+            "t_max 500, not 600; x0 [0], not [1]",
         ),
     ],
 )

@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import re
 import shutil
 import sys
 
@@ -12,6 +13,7 @@ import pytest
 import xarray as xr
 
 from memwalk import __version__, simulate, theory
+from memwalk.config import ConfigWarning, echo, load_sweep
 from running import MEMWALK, ROOT, SMALL, SNAKEMAKE, call, changed, memwalk, open_sweep, parts, write
 
 pytestmark = pytest.mark.xdist_group("run")
@@ -157,7 +159,8 @@ def test_a_terminal_gets_a_bar(tmp_path):
 def test_bad_input_is_refused_before_any_work(tmp_path, config, flags, words):
     said = memwalk("run", write(tmp_path / "s.yaml", config).name, *flags, ok=False, cwd=tmp_path)
     assert all(word in said for word in words), said
-    assert len(said.splitlines()) == 1
+    assert said.splitlines()[-1].startswith("Error: ")
+    assert said.count("Error") == 1
     assert not (tmp_path / "results").exists()
 
 
@@ -228,3 +231,17 @@ def test_any_part_of_the_dataset_can_be_saved_with_xarrays_defaults(finished):
     for name, some in {"p0": opened[["p0"]], "all": opened, "point": opened.sel(q=0.3)}.items():
         some.to_zarr(finished / name)
         xr.testing.assert_identical(xr.open_zarr(finished / name), some)
+
+
+@pytest.mark.parametrize("command", [["status"], ["run", "--dry-run"]])
+def test_a_command_begins_with_what_it_understood(tmp_path, command):
+    config = tmp_path / "s.yaml"
+    config.write_text(
+        "q: [0, 1, 0.05]\ngamma: 0.7\nmu: 2\nd: 3\nseeds: 10\nx0: [0, 5, 10]\nt_max: 9\nwalkers: 5"
+    )
+    warning, said = memwalk(*command, config, cwd=tmp_path).split("\n", 1)
+    assert warning.startswith(f"Warning: {config}:5")
+    assert "n_seeds" in warning
+    with pytest.warns(ConfigWarning):
+        assert said.startswith(echo(load_sweep(config)))
+    assert not re.search(r"\de-\d", said)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import memwalk
-import memwalk_kernels
+from memwalk_kernels import behaviour
 
 
 def guarded(beacon: Path) -> Callable[[bytes], tuple[str, str | bytes]]:
@@ -15,7 +15,7 @@ def guarded(beacon: Path) -> Callable[[bytes], tuple[str, str | bytes]]:
     raises: Dask hangs on an exception that it cannot pickle. It is nested so that Dask sends it by value, since it
     must run where memwalk is absent or different. `beacon` is a file that only the driver's store has.
     """
-    expected = f"memwalk {memwalk.__version__} with kernel version {memwalk_kernels.KERNEL_VERSION}"
+    expected = f"memwalk {memwalk.__version__} with kernel version {behaviour.code_name()}"
     path, folder = str(beacon), str(beacon.parents[1])
 
     def call(payload: bytes) -> tuple[str, str | bytes]:
@@ -27,11 +27,15 @@ def guarded(beacon: Path) -> Callable[[bytes], tuple[str, str | bytes]]:
         who = f"a worker on {socket.gethostname()}"
         try:
             from memwalk import __version__
-            from memwalk_kernels import KERNEL_VERSION
+            from memwalk_kernels.behaviour import code_name
 
-            found = f"memwalk {__version__} with kernel version {KERNEL_VERSION}"
+            found = f"memwalk {__version__} with kernel version {code_name()}"
         except ImportError:
-            found = "no memwalk"
+            found = (
+                f"memwalk {sys.modules['memwalk'].__version__}"
+                if sys.modules.get("memwalk")
+                else "no memwalk"
+            )
         if found != expected:
             return (
                 "stop",

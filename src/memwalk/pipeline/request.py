@@ -11,7 +11,7 @@ from typing import Any
 
 from memwalk import shipped
 from memwalk.cluster.site import Credentials, Site, parse_size
-from memwalk.config import Sweep, load_model, load_sweep, read_text, sweep_from_mapping
+from memwalk.config import Sweep, echo, load_model, load_sweep, read_text, sweep_from_mapping
 from memwalk.errors import ConfigError
 from memwalk.pipeline.results import Results
 from memwalk.store.format import store_in
@@ -52,6 +52,12 @@ class Request:
     @property
     def store(self) -> Path:
         return store_in(self.out)
+
+    def echo(self) -> str:
+        """What was understood."""
+        names = ", ".join(results.folder.name for results in self.sweeps)
+        lines = [f"Sweeps: {names}" if self.paper else echo(self.sweeps[0].sweep)]
+        return "\n".join([*lines, self.site.echo()] if self.site != Site() else lines)
 
 
 def read_sweep(

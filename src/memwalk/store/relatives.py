@@ -39,10 +39,13 @@ def relatives(store: Path, found: Survey) -> dict[str, Any] | None:
     return None
 
 
+def _shown(key: str, value: Any) -> str:
+    return format_whole(value or ((0,) if key == "x0" else "none"))
+
+
 def describe_relatives(found: dict[str, Any], seeds: int) -> str:
     differs = "; ".join(
-        f"{key} {format_whole('none' if then is None else then)}, not {format_whole('none' if now is None else now)}"
-        for key, (then, now) in found["differs"].items()
+        f"{key} {_shown(key, then)}, not {_shown(key, now)}" for key, (then, now) in found["differs"].items()
     )
     text = f"The store has {'at least ' * (not found['all'])}{found['cells']:,} of the missing cells with {differs}."
     then, now = found["differs"].get("walkers", (1, 0))
