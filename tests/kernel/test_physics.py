@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 from memwalk import simulate, theory
+from memwalk_kernels import batch
+from memwalk_kernels.schedule import Schedule
 
 SIGMAS = 4.5  # for a few hundred comparisons in all: a right kernel fails one in 1,000 such suites
 
@@ -40,6 +42,7 @@ def test_small_times_match_the_sum_over_histories(q, gamma, x0, tau, exact):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mu", "d"), [(2, 1), (2, 3), (0.5, 1), (1.5, 2)])
 def test_without_a_trap_the_finite_time_recursion_is_exact(mu, d):
     ds = simulate(q=[0.5, 0.55], gamma=0, mu=mu, d=d, seed=1, t_max=10_000, walkers=10_000).squeeze()
@@ -49,6 +52,7 @@ def test_without_a_trap_the_finite_time_recursion_is_exact(mu, d):
     assert worst(ds.p0[0], theory.p0_late(10_000, 0.5, 0, mu, d), ds.p0_err[0]) < SIGMAS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mu", "gamma"), [(2, 0.9), (1.5, 0.99)])
 def test_without_memory_the_finite_time_recursion_is_exact(mu, gamma):
     ds = simulate(q=[0, 0.002], gamma=gamma, mu=mu, d=1, seed=2, t_max=10_000, walkers=10_000).squeeze()
@@ -57,6 +61,7 @@ def test_without_memory_the_finite_time_recursion_is_exact(mu, gamma):
     assert worst_share(right, exact, ds.walkers) < SIGMAS < worst_share(wrong, exact, ds.walkers)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("x0", [[0], [3, -1, 0]])
 def test_without_a_trap_diffusion_is_logarithmic(x0):
     ds = simulate(
@@ -81,6 +86,7 @@ MONTE_CARLO = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mu", MONTE_CARLO)
 def test_late_times_match_an_independent_simulation(mu):
     rows = MONTE_CARLO[mu]
@@ -92,6 +98,26 @@ def test_late_times_match_an_independent_simulation(mu):
         assert worst(wrong.p0, p0, np.hypot(error, wrong.p0_err)) > SIGMAS
 
 
+# The first author's Java program for a line, github.com/AndreaFalconCortes/CollectiveLearning-1D-JAVA-Script-, with one
+# walker, one trap and no sharing. By x0: q, γ, the mean over t_max/2 < t ≤ t_max = 1e4, and its error.
+JAVA = {
+    0: [(0.1, 0.9, 0.68998, 0.00018), (0.3, 0.5, 0.32048, 0.00025), (0.05, 0.3, 0.06210, 0.00012)],
+    5: [(0.2, 0.9, 0.77296, 0.00039)],
+}
+
+
+@pytest.mark.parametrize("x0", JAVA)
+def test_late_times_match_the_first_authors_program(x0):
+    walkers, (q, gamma, p0, error) = 10_000, np.transpose(JAVA[x0])
+    gammas = np.concatenate([gamma, gamma + 0.02])
+    lanes = batch.Batch(np.tile(q, 2), gammas, [1] * len(gammas), 2, (x0,), (6, 0), Schedule(10_000), 1)
+    mean, square = batch.run(lanes, range(walkers))["octaves"].sums[:, 1].reshape(2, 2, -1) / walkers
+    ours = np.sqrt((square - mean**2) / (walkers - 1)) / 5000
+    right, wrong = abs(mean / 5000 - p0) / np.hypot(error, ours)
+    assert right.max() < SIGMAS < wrong.min()
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("mu", [2, 0.5])
 def test_edges(mu):
     ds = simulate(q=[0, 0.4, 1], gamma=[0, 0.4, 1], mu=mu, d=1, seed=0, t_max=2000, walkers=50)
@@ -104,6 +130,7 @@ def test_edges(mu):
     assert (away.occupation.isel(bin=-1) == 1).all()
 
 
+@pytest.mark.slow
 def test_standard_errors_match_the_scatter_between_seeds():
     seeds = 300
     ds = simulate(
