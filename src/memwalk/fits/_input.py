@@ -12,7 +12,8 @@ from memwalk import theory
 from memwalk.model.labels import site_label, symbols_of
 from memwalk.model.theories import predicted, traps_of
 
-P, R = ParamSpec("P"), TypeVar("R")
+P = ParamSpec("P")
+R = TypeVar("R")
 
 # The dimensions within one point. Any other tells points apart.
 WITHIN_A_POINT = frozenset(("seed", "t", "bin", "r", "share", "trap", "map_t", "x", "y", "walker", "axis"))

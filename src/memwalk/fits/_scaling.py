@@ -18,7 +18,7 @@ _SITES = np.unique(np.round(np.logspace(0, 60, 601)))
 
 def _median_distance(q: NDArray[np.float64], gamma: float, mu: float, d: int) -> NDArray[np.float64]:
     """The median of |n|. It is read off the profile, so that ν does not follow from β by definition."""
-    inside = 1 - 2 * theory.profile_mass(_SITES, np.inf, q[:, None], gamma, mu, d)
+    inside = 1 - 2 * np.asarray(theory.profile_mass(_SITES, np.inf, q[:, None], gamma, mu, d))
     # The sites |n| < N fill the interval |x| < N − ½.
     edges = np.log(_SITES - 0.5)
     return np.exp([np.interp(0.5, row, edges, left=np.nan, right=np.nan) for row in inside])
@@ -54,7 +54,7 @@ def critical_scaling(walks: Iterable[tuple[float, int]], *, gamma: float = 0.5) 
         )
     mu, d = (xr.DataArray(list(values), dims="walk") for values in zip(*pairs, strict=True))
     distance = xr.DataArray(_DISTANCES, coords={"distance": _DISTANCES})
-    q = theory.q_c(gamma, mu, d) + distance
+    q = xr.DataArray(theory.q_c(gamma, mu, d)) + distance
     widths = [_median_distance(row, gamma, *walk) for row, walk in zip(q.values, pairs, strict=True)]
     curves = xr.Dataset(
         {"p0": theory.p0(q, gamma, mu, d), "width": (q.dims, np.array(widths))},

@@ -35,7 +35,7 @@ def line(sweeps: Sweeps) -> Section:
 def transition(sweeps: Sweeps) -> Section:
     header = ["γ", "computed", "printed"]
     rows = [
-        [number(gamma), fixed(theory.q_c(gamma, 0.5, 1), 5), number(printed)]
+        [number(gamma), fixed(float(theory.q_c(gamma, 0.5, 1)), 5), number(printed)]
         for gamma, printed in PRINTED_THRESHOLDS.items()
     ]
 

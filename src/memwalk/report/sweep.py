@@ -42,7 +42,8 @@ def _lead(dataset: xr.Dataset) -> str:
         return outcome.capitalize()
     share = f"{_range(dataset.p0)} of their time on the trap"
     if "p_trap" in dataset:
-        share += f" at the origin and {_range(dataset.p_trap.isel(trap=slice(1, None)).max('trap', skipna=False))} on the best other"
+        best = dataset.p_trap.isel(trap=slice(1, None)).max("trap", skipna=False)
+        share += f" at the origin and {_range(best)} on the best of the others"
     t_max = dataset.attrs["t_max"]
     return f"By t = {format_whole(t_max) if t_max >= 1e12 else f'{t_max:,}'} the walkers spend {share}; {outcome}"
 
