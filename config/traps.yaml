@@ -8,6 +8,6 @@ grid:
 traps:
   - {at: [3], gamma: 0.7}
   - {at: [-6], gamma: 0.9}
-t_max: 1e40 # one trap takes over from another in ln t, so this takes many decades
+t_max: 1e40 # the shares settle as a slow power of t, so this takes many decades
 history: 16384 # which a bounded history reaches, as an approximation: see docs/long-times.md
 walkers: 200

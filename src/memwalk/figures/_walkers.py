@@ -48,6 +48,7 @@ def p0_distribution(dataset: xr.Dataset, ax: Axes | None = None, *, cumulative: 
     width = (ends - dataset.share_lo.values).max()
     whole = np.abs(ends / width - np.round(ends / width)) < 1e-9  # leaves out the fine bins near 0
     with style.drawing_on(ax) as ax:
+        ax.use_sticky_edges = False  # or the frame would cut the marks at 0 in half
         for index, curve in enumerate(curves):
             below, shade = pool_seeds(curve.data, "p0_distribution")[0].values.cumsum(), style.colour(index)
             label = curve.label + " (not recorded)" * bool(np.isnan(below[0]))
@@ -62,7 +63,6 @@ def p0_distribution(dataset: xr.Dataset, ax: Axes | None = None, *, cumulative: 
             ax.set_xscale("symlog", linthresh=ends[1], linscale=0.5)
         else:
             ax.set_xlim(-0.04, 1.04)
-            ax.use_sticky_edges = False  # or the frame would cut the marks at 0 in half
         ylabel = "share of walkers" + (" with at most that" if cumulative else f" per {width:.2g}")
         style.finish(ax, "a walker's late share of time on the trap", ylabel, title)
     return ax
@@ -110,7 +110,9 @@ def paths(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
             for site in sites_of(point, "x0_site"):
                 style.mark(ax, "black", ("s", "start"), 0, site[axes[0]])
         if abs(dataset.position).max() > 1000 and (dataset.mu < 2).any():  # one flight would flatten the rest
-            ax.set(yscale="symlog", xscale="symlog" if len(axes) == 2 else "linear")
+            for set_scale in (ax.set_yscale, ax.set_xscale)[: len(axes)]:
+                set_scale("symlog", linscale=2)
+            ax.locator_params("both" if len(axes) == 2 else "y", numticks=7)
         elif len(axes) == 2:
             ax.set_aspect("equal", "datalim")
         if len(axes) == 1 and np.median(t) < t[-1] / 8:
