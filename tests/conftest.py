@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from contextlib import contextmanager
@@ -6,11 +7,13 @@ import pytest
 
 from memwalk.files import locked
 from running import LONG, MEMWALK, SMALL, background, memwalk, open_sweep, wait_until, write
+from warm import blank_plate
 
 # The tests run side by side on few cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 # Snakemake's Slurm plugin runs scontrol as it loads. That must reach no cluster but the tests' own.
 os.environ["SLURM_CONF"] = os.devnull
+gc.set_threshold(200_000)  # as in memwalk's own processes
 
 
 def pytest_collection_modifyitems(items):
@@ -92,6 +95,11 @@ def build(tmp_path):
 
 
 @pytest.fixture
-def finished(once, tmp_path):
+def blank_figures(monkeypatch):
+    monkeypatch.setattr("memwalk.report.gallery.draw_plate", blank_plate)
+
+
+@pytest.fixture
+def finished(once, tmp_path, blank_figures):
     """A folder with s.yaml, which is SMALL, and its results."""
     return shutil.copytree(once("s", SMALL), tmp_path / "finished")

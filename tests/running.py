@@ -61,13 +61,16 @@ def _warm(program):
     return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1)
 
 
-def said_by(program, *arguments, ok=True, cwd=".", **options):
-    """Both streams of memwalk or Snakemake. With any further option, such as `env`, it starts from nothing."""
+def said_by(program, *arguments, ok=True, cwd=".", draw=False, **options):
+    """Both streams of memwalk or Snakemake. memwalk leaves its figures blank unless it is to `draw`.
+
+    With any further option, such as `env`, the command starts from nothing and does everything.
+    """
     if options:
         return call(sys.executable, "-m", program, *arguments, ok=ok, cwd=cwd, **options).stdout
     with tempfile.NamedTemporaryFile("r") as log:
         request = {"arguments": list(map(str, arguments)), "cwd": os.path.abspath(cwd), "log": log.name}
-        print(json.dumps(request | {"env": dict(os.environ)}), file=_warm(program).stdin)
+        print(json.dumps(request | {"env": dict(os.environ), "draw": draw}), file=_warm(program).stdin)
         code, said = int(_warm(program).stdout.readline()), log.read()
     assert (code == 0) == ok, said
     return said

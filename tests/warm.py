@@ -31,6 +31,16 @@ def warm_up(program):
         draw_plate(Path(folder), "plate", "", [lambda ax: figures.relaxation(sweep, ax)])
 
 
+def blank_plate(folder, name, caption, panels):
+    """In place of `draw_plate`, which is half the time of a small run, for tests that look at no figure."""
+    from memwalk.report.plates import Plate
+
+    (folder / "figures").mkdir(exist_ok=True)
+    for suffix in ("png", "pdf"):
+        (folder / f"figures/{name}.{suffix}").write_text(f"The figure {name} was not drawn.")
+    return Plate(name, caption, len(panels), "")
+
+
 def serve(program):
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     gc.disable()
@@ -49,6 +59,8 @@ def serve(program):
         os.chdir(request["cwd"])
         os.environ.clear()
         os.environ.update(request["env"])
+        if program == "memwalk" and not request["draw"]:
+            import_module("memwalk.report.gallery").draw_plate = blank_plate
         sys.argv = [program, *request["arguments"]]
         sys.exit(import_module(PROGRAMS[program]).main())
 

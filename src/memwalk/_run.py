@@ -8,7 +8,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from memwalk.cluster.site import available_cores
+from memwalk.cluster.machine import available_cores
 from memwalk.config import Sweep
 from memwalk.errors import ConfigError
 from memwalk.pipeline import direct
@@ -75,7 +75,9 @@ def run(
             raise ConfigError("give either a client, or a site with a scheduler or an address")
         if getattr(client, "status", None) != "running" or client.asynchronous:
             raise ConfigError(f"client must be an open, synchronous dask.distributed.Client, not {client!r}")
-        threads = cores or sum(client.nthreads().values())
+        from memwalk.cluster.dask_pools import DaskPool
+
+        threads = cores or DaskPool(client).threads()
     results = read_sweep(config, folder, name, [overrides] if isinstance(overrides, str) else list(overrides))
     request = Request([results], folder, where, int(cores or available_cores()), threads=threads)
 

@@ -75,7 +75,7 @@ def test_killing_the_whole_group_again_and_again(command, tmp_path, undisturbed)
                 wait_until(lambda: list(tmp_path.glob("long/.tmp-*/sweep.zarr/p0_t")))  # while it aggregates
             os.killpg(run.pid, signal.SIGKILL)
         before = parts(tmp_path) | before
-    call(*command)
+    memwalk(*command[len(MEMWALK) :])
     assert_recovered(tmp_path, "long", undisturbed, before)
     assert not list(tmp_path.rglob(".tmp-*"))
 
@@ -112,7 +112,7 @@ def test_ctrl_c_stops_everything_and_says_how_to_go_on(command, tmp_path, undist
         assert "Traceback" not in run.output()
     before = parts(tmp_path)
     assert 0 < len(stored_cells(tmp_path)) < 16
-    call(*command)
+    memwalk(*command[len(MEMWALK) :])
     assert_recovered(tmp_path, "long", undisturbed, before)
 
 

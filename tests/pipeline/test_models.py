@@ -60,7 +60,7 @@ def test_the_mean_squared_displacement_matches_in_every_regime(name, value, wron
 def test_traps_have_their_own_cells_shares_and_theory(build, tmp_path):
     base, config = build(SMALL), SMALL | {"traps": TRAPS}
     build(changed(config, q=0.1))
-    memwalk("run", write(tmp_path / "traps.yaml", config), cwd=tmp_path)
+    memwalk("run", write(tmp_path / "traps.yaml", config), cwd=tmp_path, draw=True)
     ds = open_sweep(tmp_path / "results/traps")
     assert list(stored_cells(tmp_path / "results").values()) == [1] * 8
     assert ds.p_trap.dims == ds.p_trap_err.dims == ds.p_trap_theory.dims == (*base.p0.dims, "trap")
@@ -93,7 +93,7 @@ def test_at_long_times_the_shares_of_the_traps_are_those_of_the_theory():
 def test_a_users_rule_gets_everything_and_its_code_is_its_identity(tmp_path, monkeypatch):
     rule, out, trace = tmp_path / "rule.py", tmp_path / "results", tmp_path / "was run"
     rule.write_text(RULE)
-    memwalk("run", write(tmp_path / "s.yaml", OWN), cwd=tmp_path)
+    memwalk("run", write(tmp_path / "s.yaml", OWN), cwd=tmp_path, draw=True)
     ds, before = open_sweep(out / "s"), parts(out)
     assert ds.p0_t.dims == ("q", "gamma", "mu", "d", "size", "seed", "t")
     assert (ds.verdict == "no_theory").all()

@@ -33,7 +33,7 @@ assert own.is_alive()
 
 
 @pytest.mark.slow
-def test_the_users_client_does_the_work_and_stays_open(address, tmp_path):
+def test_the_users_client_does_the_work_and_stays_open(address, tmp_path, blank_figures):
     with Client(address, set_as_default=False) as client:
         done = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
         ds = memwalk.run(sweep_from_mapping(SMALL, "test"), out=tmp_path, overrides=["q=0.3"], client=client)

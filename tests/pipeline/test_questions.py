@@ -125,7 +125,7 @@ def test_cells_of_the_release_stay_valid_and_can_be_filled_in(tmp_path):
 def test_starts_are_a_dimension_and_reuse_the_cells_of_single_starts(build, tmp_path):
     out, single = tmp_path / "results", {x0: build(SMALL | {"x0": [x0]}) for x0 in (0, 5)}
     before = parts(out)
-    memwalk("run", write(tmp_path / "starts.yaml", SMALL | {"x0": [[5], [0], [-2]]}), cwd=tmp_path)
+    memwalk("run", write(tmp_path / "starts.yaml", SMALL | {"x0": [[5], [0], [-2]]}), cwd=tmp_path, draw=True)
     ds = open_sweep(out / "starts")
     assert (len(parts(out)), len(stored_cells(out))) == (len(before) + 1, 12)
     assert ds.p0_t.dims == ("q", "gamma", "mu", "d", "x0", "seed", "t")

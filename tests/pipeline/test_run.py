@@ -32,7 +32,7 @@ NAME = "=my sweep {1}'s"
 def ran(tmp_path_factory):
     folder = tmp_path_factory.mktemp("run") / 'a "b" $c {d}'
     write(folder / f"{NAME}.yaml", CONFIG)
-    return folder, memwalk("run", f"{NAME}.yaml", "--cores", 2, cwd=folder)
+    return folder, memwalk("run", f"{NAME}.yaml", "--cores", 2, cwd=folder, draw=True)
 
 
 def test_a_run_says_how_far_it_is_what_it_found_and_where(ran):

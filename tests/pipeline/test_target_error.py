@@ -20,7 +20,9 @@ def every_seed():
 
 
 def test_each_point_uses_the_fewest_first_seeds_that_meet_the_target(tmp_path, every_seed):
-    said = memwalk("run", write(tmp_path / "s.yaml", POOL | {"target_error": TARGET}), cwd=tmp_path)
+    said = memwalk(
+        "run", write(tmp_path / "s.yaml", POOL | {"target_error": TARGET}), cwd=tmp_path, draw=True
+    )
     ds = open_sweep(tmp_path / "results/s")
     errors = xr.concat(
         [fits.pool_seeds(every_seed.isel(seed=slice(n)), "p0_seed")[1] for n in range(2, 13)], "n"

@@ -56,12 +56,12 @@ class DaskPool:
                 "lost the connection to the Dask scheduler. Run the same command to go on."
             ) from error
 
-    def _threads(self) -> int:
+    def threads(self) -> int:
         with self.connected():
             return sum(self.client.nthreads().values())
 
     def tend(self, tasks: int, seconds: float) -> tuple[int, str]:
-        if threads := self._threads():
+        if threads := self.threads():
             self._last_seen = time.monotonic()
         elif self._patience and time.monotonic() - self._last_seen > self._patience:
             raise MemwalkError(f"the local workers stopped and did not start again. {way_out()}")
@@ -77,7 +77,7 @@ class DaskPool:
             # The result can be lost with its worker just now; then waiting for it would stall the whole run.
             outcome: Outcome = future.result(timeout=10)
         except (Exception, CancelledError) as error:
-            self._threads()  # the task is to blame only if the scheduler still answers
+            self.threads()  # the task is to blame only if the scheduler still answers
             outcome = died(error)
         with self.connected():
             future.release()

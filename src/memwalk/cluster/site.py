@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from memwalk.cluster.machine import available_cores as available_cores
 from memwalk.cluster.machine import available_memory
 from memwalk.units import count
 
