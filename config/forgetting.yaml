@@ -1,6 +1,6 @@
 # A walker that forgets: a reset picks the time that lies l steps back with the weight (l + 1)^−b. See docs/models.md.
 grid:
-  q: [0.05, 0.1, 0.2, 0.4] # these share the SIMD lanes, so four cost hardly more than one
+  q: [0.05, 0.1, 0.2, 0.4] # these advance together, so four cost hardly more than one
   gamma: [0, 0.7] # without a trap, the mean squared displacement is known exactly
   mu: 2
   d: 1
