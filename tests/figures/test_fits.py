@@ -67,9 +67,8 @@ def test_a_point_with_few_seeds_leaves_the_others_alone(frame, kept):
 
 def test_seeds_that_no_point_needed_change_nothing(frame):
     used = noisy_profiles(frame, 3)
-    xr.testing.assert_equal(
-        fits.localization_length(used.reindex(seed=range(50))), fits.localization_length(used)
-    )
+    pool = fits.localization_length(used.reindex(seed=range(50)))
+    xr.testing.assert_allclose(pool, fits.localization_length(used), rtol=1e-10, atol=0)  # the order of a sum
 
 
 def test_a_far_point_with_few_seeds_leaves_the_threshold_alone(frame):
