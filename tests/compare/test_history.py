@@ -9,7 +9,7 @@ import memwalk
 from compare.samples import mislabelled, simulated
 from memwalk import figures, fits, theory
 from memwalk.compare import judge
-from memwalk.compare.history import advice
+from memwalk.compare.advice import advice
 from memwalk.config import Tolerance
 from memwalk.errors import ConfigError
 from memwalk.report.sweep import write_report

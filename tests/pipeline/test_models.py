@@ -90,9 +90,10 @@ def test_at_long_times_the_shares_of_the_traps_are_those_of_the_theory():
     assert (ds.history_needed <= 16384).all()
 
 
-def test_a_users_rule_gets_everything_and_its_code_is_its_identity(tmp_path, monkeypatch):
+def test_a_users_rule_gets_everything_and_its_code_is_its_identity(tmp_path, monkeypatch, build):
     rule, out, trace = tmp_path / "rule.py", tmp_path / "results", tmp_path / "was run"
     rule.write_text(RULE)
+    build(SMALL)  # cells without its parameter share the store
     memwalk("run", write(tmp_path / "s.yaml", OWN), cwd=tmp_path, draw=True)
     ds, before = open_sweep(out / "s"), parts(out)
     assert ds.p0_t.dims == ("q", "gamma", "mu", "d", "size", "seed", "t")

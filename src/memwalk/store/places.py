@@ -28,7 +28,9 @@ class Places:
     def find(self, recipe: Recipe, columns: Mapping[str, Sequence[Any]]) -> NDArray[np.int32]:
         """The flat index of each of these cells, or −1 if it is not in the sweep."""
         given = {name: [value] for name, value in DEFAULTS.items()} | {**columns, "x0": [recipe.x0]}
-        outside = np.full(len(columns["seed"]), recipe not in self.recipes)
+        outside = np.full(
+            len(columns["seed"]), recipe not in self.recipes or not given.keys() >= self.axes.keys()
+        )
         for name in columns.keys() - self.axes.keys():
             outside |= np.array(columns[name]) != DEFAULTS.get(name)
         if outside.all():
