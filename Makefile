@@ -22,7 +22,7 @@ lint: $(READY)
 	$(BIN)/snakemake --lint
 
 docs: $(READY) ## the manual, in site/
-	$(BIN)/mkdocs build $(ARGS)
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build $(ARGS)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks $(ARGS)

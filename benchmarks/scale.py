@@ -5,7 +5,7 @@ import logging
 import multiprocessing
 import time
 from collections.abc import Iterator
-from contextlib import AsyncExitStack, redirect_stdout
+from contextlib import AsyncExitStack, ExitStack, redirect_stdout
 from io import StringIO
 from pathlib import Path
 
@@ -14,13 +14,19 @@ import psutil
 from distributed import Security, Worker
 
 from benchmarks.tasks import small_tasks
+from memwalk.cluster.dask_failures import allow_open_files
 from memwalk.cluster.dask_pools import LOOPBACK, PRIVATE_HTTP, DaskPool, own_scheduler
 from memwalk.cluster.driver import Driver
 from memwalk.cluster.site import Site
 from memwalk.console import Progress
 from memwalk.tasks.plan import Task
 
-SLEEP, TASKS_EACH, IDLE = 5.0, 4, 10.0  # seconds, a count, seconds
+WORKERS, HOSTS, TASKS_EACH = 200, 4, 2
+SLEEP, IDLE = 20.0, 10.0  # seconds
+
+
+def _nothing(store: Path, task: Task) -> None:
+    """A task for which a worker only imports."""
 
 
 def _sleep(store: Path, task: Task) -> None:
@@ -42,38 +48,30 @@ def _host(address: str, security: Security, workers: int) -> None:
 
 
 def many_workers(scratch: Path) -> Iterator[list[str]]:
-    """This process is the driver and the scheduler. More hosts join as it goes."""
-    store, security, hosts = scratch / "scale", Security.temporary(), []
+    """This process is the driver and the scheduler."""
+    store, security, tasks = scratch / "scale", Security.temporary(), small_tasks(WORKERS * TASKS_EACH)
     store.mkdir()
+    allow_open_files(4 * WORKERS)
     options = {"n_workers": 0, "host": LOOPBACK, "protocol": "tls://", "security": security}
-    with own_scheduler(Site(), **options) as client:
-        try:
-            for workers in (200, 400):
-                arguments = client.scheduler.address, security, 200
-                hosts.append(multiprocessing.get_context("spawn").Process(target=_host, args=arguments))
-                hosts[-1].start()
-                client.wait_for_workers(workers, 300)
-                pool, tasks = DaskPool(client), small_tasks(workers * TASKS_EACH)
-                with redirect_stdout(StringIO()):
-                    Driver(pool, store, Progress(), _sleep).run(tasks[:workers])  # for the workers' imports
-                    idle = time.process_time()
-                    time.sleep(IDLE)
-                    idle, cpu, wall = time.process_time() - idle, time.process_time(), time.perf_counter()
-                    Driver(pool, store, Progress(), _sleep).run(tasks)
-                cpu, wall = time.process_time() - cpu, time.perf_counter() - wall
-                busy, me = SLEEP * TASKS_EACH / wall, psutil.Process()
-                yield [f"{workers} workers: share of their time in tasks of {SLEEP:.0f} s", f"{busy:.0%}", ""]
-                yield ["  load on the driver's core, idle", f"{idle / IDLE:.1%}", ""]
-                yield [
-                    "  its CPU for a task, besides",
-                    f"{(cpu - idle / IDLE * wall) / len(tasks) * 1e3:.1f} ms",
-                    "",
-                ]
-                yield [
-                    "  its memory; its open files",
-                    f"{me.memory_info().rss / 1e6:.0f} MB; {me.num_fds()}",
-                    "",
-                ]
-        finally:
-            for host in hosts:
-                host.kill()
+    with own_scheduler(Site(), **options) as client, ExitStack() as stack, redirect_stdout(StringIO()):
+        for _ in range(HOSTS):
+            arguments = client.scheduler.address, security, WORKERS // HOSTS
+            (host := multiprocessing.get_context("spawn").Process(target=_host, args=arguments)).start()
+            stack.callback(host.kill)
+        client.wait_for_workers(WORKERS, 100)
+        Driver(DaskPool(client), store, Progress(), _nothing).run(tasks[:WORKERS])  # for the workers' imports
+        idle = time.process_time()
+        time.sleep(IDLE)
+        load, cpu, wall = (time.process_time() - idle) / IDLE, time.process_time(), time.perf_counter()
+        Driver(DaskPool(client), store, Progress(), _sleep).run(tasks)
+        cpu, wall, me = time.process_time() - cpu, time.perf_counter() - wall, psutil.Process()
+        memory, files = me.memory_info().rss, me.num_fds()
+    yield [
+        f"{WORKERS} workers: share of their time in tasks of {SLEEP:.0f} s",
+        f"{SLEEP * TASKS_EACH / wall:.0%}",
+        "",
+    ]
+    yield ["load on the driver's core, idle", f"{load:.0%}", ""]
+    yield ["its CPU for a task, besides", f"{(cpu - load * wall) / len(tasks) * 1e3:.1f} ms", ""]
+    yield ["its memory", f"{memory / 1e6:.0f} MB", ""]
+    yield ["its open files", str(files), ""]

@@ -17,6 +17,8 @@ gc.set_threshold(200_000)  # as in memwalk's own processes
 
 
 def pytest_collection_modifyitems(items):
+    # The many short tests come last, where they keep every core busy to the end.
+    items.sort(key=lambda item: not item.get_closest_marker("slow"))
     if not os.environ.get("MEMWALK_FULL_TESTS"):
         for item in items:
             if item.get_closest_marker("slow"):

@@ -110,7 +110,10 @@ def looped(rule, *, q, gamma, mu, d, t_max, walkers, seed, x0=(0,)):
         frame.assign_coords({name: ("point", column) for name, column in zip(names, columns, strict=True)})
         .assign(
             evaluate(
-                recorded(schedule, pooled=True) + recorded(schedule, pooled=False), moments, ("point",), frame
+                recorded(sweep.recipe, pooled=True) + recorded(sweep.recipe, pooled=False),
+                moments,
+                ("point",),
+                frame,
             )
         )
         .assign(pooled_walkers=("point", np.full(len(cells), walkers)))

@@ -29,6 +29,7 @@ def without_walkers(points, gone):
     return points.where(~gone).assign(pooled_walkers=points.pooled_walkers.where(~gone, 0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [slice(None), [0], [1], []])
 def test_names_and_types_do_not_depend_on_the_data(points, rows):
     judged = judge(points.isel(point=rows), Tolerance())
@@ -46,6 +47,7 @@ def test_theory_lines(points):
     assert not (judged.verdict == "no_theory").any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sigmas", "absolute"), [(3, 0.002), (0, 0), (0, 0.05), (40, 0), (0, 1)])
 def test_agrees_means_within_the_tolerance(points, sigmas, absolute):
     judged = judge(points, Tolerance(sigmas=sigmas, absolute=absolute))
@@ -64,6 +66,7 @@ def test_only_relaxing_points_have_a_time_and_only_localized_ones_a_profile(poin
     np.testing.assert_array_equal(judged.profile_verdict != "no_theory", judged.p0_theory > 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("every", [1, 3])
 def test_missing_points_keep_their_theory(points, every):
     gone = xr.DataArray(np.arange(points.sizes["point"]) % every == 0, dims="point")
@@ -75,6 +78,7 @@ def test_missing_points_keep_their_theory(points, every):
     xr.testing.assert_allclose(judged.isel(point=~gone), whole.isel(point=~gone))
 
 
+@pytest.mark.slow
 def test_a_point_does_not_depend_on_its_neighbours():
     grid = {"q": np.geomspace(1e-4, 0.9, 32), "gamma": np.linspace(0.1, 0.99, 12), "mu": 0.5, "d": 1}
     points = simulated(t_max=2000, walkers=50, seed=12, **grid)
@@ -83,6 +87,7 @@ def test_a_point_does_not_depend_on_its_neighbours():
     xr.testing.assert_allclose(judge(points, Tolerance()).isel(point=rows), alone, rtol=0, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("q", "gamma", "d", "p0"),
     [(1, 0.5, 1, 0), (1, 1, 1, 0), (0, 1, 2, 1), (0, 1, 3, np.nan), (0.2, 1, 3, 1), (0, 0.5, 3, 0)],

@@ -8,7 +8,7 @@ from memwalk import theory
 from memwalk.compare import judge
 from memwalk.config import Tolerance
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 
 GRID = {"q": [0, 0.001, 0.015, 0.08, 0.25, 0.5, 0.9, 1], "gamma": [0, 0.08, 0.5, 0.88, 0.998, 1]}
 

@@ -6,7 +6,7 @@ from compare.samples import looped, mislabelled, simulated
 from memwalk.compare import judge
 from memwalk.config import Tolerance
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 
 # q_c is 0, 0.166 and 0.220.
 WALKS = [

@@ -91,6 +91,7 @@ def test_the_theory_of_the_first_dataset_is_not_lent_to_another_model(pair, ax):
     assert fits.localization_length(both.isel(run=1)).xi_theory.isnull().all()
 
 
+@pytest.mark.slow
 def test_the_theory_of_some_traps_is_not_lent_to_others(pair, ax):
     both = joined(pair(traps=TRAPS), pair(traps=[{"at": [2], "gamma": 0.3}]))
     ((q, p0),) = lines(figures.p0_vs_q(both, ax), "infty")

@@ -174,7 +174,7 @@ def test_odd_grids(pair, tmp_path, settings, more):
 )
 def test_the_shipped_models(tmp_path, name, main, words):
     config, settings = ROOT / "config" / f"{name}.yaml", ["t_max=300", "walkers=5", "q=[0.1, 0.3]"]
-    command("run", config, "--out", tmp_path, "--cores", 1, *(f"--set={setting}" for setting in settings))
+    command("run", config, "--out", tmp_path, "--cores", 1, *(f"--set={s}" for s in settings), draw=True)
     folder, page = tmp_path / name, markup_of(tmp_path / name)
     declared = Results(folder, load_sweep(config, settings), "").product("report").outputs
     assert {f"figures/{figure}.pdf" for figure in drawn(folder)} == {

@@ -7,7 +7,7 @@ import platform
 import subprocess
 import sys
 from collections import defaultdict
-from itertools import product
+from itertools import product, starmap
 
 import numpy as np
 import pytest
@@ -72,7 +72,7 @@ def fingerprint(**length):
             settings | {"gamma": 0.7, "seed": 2**62 + 1, "t_max": 5000, "walkers": 20} | length, ""
         )
         tallies = {}
-        for lanes in form_batches(sweep.recipe, map(Cell._make, product(*sweep.axes.values())), 10**9):
+        for lanes in form_batches(sweep.recipe, starmap(Cell, product(*sweep.axes.values())), 10**9):
             for name, tally in run_batch(lanes, range(20)).items():
                 tallies |= {
                     (name, cell): sums for cell, sums in zip(lanes.cells, tally.by_cell(), strict=True)

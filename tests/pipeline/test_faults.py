@@ -138,6 +138,7 @@ def test_a_second_run_waits_and_an_unfinished_sweep_can_be_aggregated(command, t
     assert_recovered(tmp_path, "long", undisturbed, {})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("walkers", [20, 3000], ids=["whole", "in pieces"])
 @pytest.mark.parametrize(("failure", "cause"), [(lambda: 1 / 0, "ZeroDivision"), (os.abort, "worker died")])
 def test_a_cell_that_keeps_failing_is_named_and_the_rest_of_its_task_is_stored(
@@ -188,10 +189,10 @@ def test_a_small_run_outlives_its_worker_and_leaves_none_behind(tmp_path, build)
 
 @pytest.fixture
 def small_disk(tmp_path):
-    """A real file system of 4 MB."""
+    """A real file system of 16 MB."""
     disk = tmp_path / "disk"
     disk.mkdir()
-    mount = ["mount", "-t", "tmpfs", "-o", "size=4m", "tmpfs", disk]
+    mount = ["mount", "-t", "tmpfs", "-o", "size=16m", "tmpfs", disk]
     if not shutil.which("mount") or subprocess.run(mount, capture_output=True).returncode:
         pytest.skip("mounting a small file system needs root")
     yield disk

@@ -16,6 +16,7 @@ from memwalk.tasks import plan
 from running import SMALL, changed, memwalk, open_sweep, parts, stored_cells, write
 
 
+@pytest.mark.slow
 def test_a_widened_reordered_renamed_sweep_adds_only_its_new_cells(build, tmp_path):
     out, wide = tmp_path / "results", changed(SMALL, q=[0.3, 0.2, 0.1], seed=[2, 1, 0], mu=[2, 0.5])
     build(SMALL)
@@ -32,6 +33,7 @@ def test_a_widened_reordered_renamed_sweep_adds_only_its_new_cells(build, tmp_pa
     assert list(stored_cells(out).values()) == [1] * 18
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -86,6 +88,7 @@ def test_one_large_cell_is_split_over_the_workers_and_keeps_its_bits(build, tmp_
     assert len(parts(tmp_path / "results")) == 1
 
 
+@pytest.mark.slow
 def test_a_memory_budget_changes_the_lanes_and_not_the_bits(build, tmp_path):
     config = changed(SMALL, t_max=700_000, walkers=2, seed=0)
     xr.testing.assert_identical(build(config, memory="351MB"), build(config, out=tmp_path / "roomy"))

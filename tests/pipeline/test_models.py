@@ -42,6 +42,7 @@ def test_forgetting_is_an_axis_whose_default_is_the_base_model(build, tmp_path):
     xr.testing.assert_equal(build(SMALL), base)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "value", "wrong"),
     [("forget_power", b, b + 0.1) for b in (0.5, 1, 1.5, 2, 3)]
@@ -57,6 +58,7 @@ def test_the_mean_squared_displacement_matches_in_every_regime(name, value, wron
     assert worst(value) < 4 < worst(wrong * (1.5 if value == 3 else 1))
 
 
+@pytest.mark.slow
 def test_traps_have_their_own_cells_shares_and_theory(build, tmp_path):
     base, config = build(SMALL), SMALL | {"traps": TRAPS}
     build(changed(config, q=0.1))

@@ -201,6 +201,7 @@ def single_cells(tmp_path_factory):
     return out / "cells", found, whole
 
 
+@pytest.mark.slow
 @settings(derandomize=True, database=None, deadline=None, max_examples=8)
 @given(kept=st.sets(st.integers(0, 15), min_size=1), chunk=st.sampled_from([1, 4, 16]))
 @example(kept={15}, chunk=1)
@@ -220,6 +221,7 @@ def test_any_pattern_of_missing_cells_aggregates(single_cells, tmp_path_factory,
     xr.testing.assert_allclose(ds.p0, ds.p0_seed.mean("seed"))
 
 
+@pytest.mark.slow
 def test_simulate_with_theory_is_the_stored_dataset(single_cells):
     direct = simulate(**GRID, **REST, map_times=5, map_radius=1, theory=True)
     xr.testing.assert_identical(direct, single_cells[2])

@@ -143,6 +143,7 @@ def test_list_says_what_a_store_holds(build, tmp_path):
     assert "there is no store" in memwalk("list", "--out", tmp_path / "nowhere", ok=False)
 
 
+@pytest.mark.slow
 def test_a_cell_is_recomputed_from_its_record_alone(build, tmp_path):
     build(changed(SMALL, mu=0.7, d=2, x0=[2, -1], tau=0.4, streams="independent", record={"map_times": [30]}))
     header = read_part(only_part(tmp_path / "results"))

@@ -41,6 +41,7 @@ def test_each_point_uses_the_fewest_first_seeds_that_meet_the_target(tmp_path, e
     assert (status["total"], status["missing"], status["up_to_date"]) == (ds.computed.sum(), 0, True)
 
 
+@pytest.mark.slow
 def test_the_dataset_does_not_depend_on_what_the_store_holds(build, tmp_path):
     config = POOL | {"target_error": TARGET}
     fresh = build(config, out=tmp_path / "fresh")

@@ -8,7 +8,7 @@ from memwalk_kernels.schedule import RADIAL_BINS, SHARE_BINS, SIGNED_BINS
 
 PROCESS_BYTES = 350 * 10**6  # a worker before it holds any history: Python, numba, Dask, Zarr
 _IN_TIME = 8  # tallies with an entry for each recorded time
-_REPORT_BYTES = 2_000_000
+_REPORT_BYTES = 6_000_000  # most of it is the plotting library
 _OWN_STEP = 15  # ns in a rule of the user's own: a guess, which estimates mend once there are parts
 
 

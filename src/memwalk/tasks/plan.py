@@ -18,7 +18,7 @@ from memwalk_kernels import layout
 
 _SHORTEST_TASK = 0.5  # seconds; below this, writing the part is a visible share
 _LONG_TASK = 60.0  # seconds; what a lost worker may cost
-_MOST_TASKS_A_SECOND = 50  # half of what the driver can handle
+_MOST_TASKS_A_SECOND = 20  # a third of the driver's core; the workers' heartbeats take up to another
 MOST_ENTRIES = 2_000_000  # in the tallies of one part or chunk; bounds the memory of writers and readers
 
 # Cells are planned in the order in which they fill the chunks of sweep.zarr, so that each reads few parts.
