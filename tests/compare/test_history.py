@@ -14,7 +14,7 @@ from memwalk.config import Tolerance
 from memwalk.errors import ConfigError
 from memwalk.report.sweep import write_report
 
-pytestmark = [pytest.mark.slow, [pytest.mark.filterwarnings("error"), pytest.mark.xdist_group("history")]]
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error"), pytest.mark.xdist_group("history")]
 LEVY = {"gamma": 0.8, "mu": 0.5, "d": 1}
 
 
