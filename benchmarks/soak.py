@@ -1,4 +1,4 @@
-"""`make soak [ARGS=KILLS]`: kill -9 real runs at seeded random moments, and check every sweep that then finishes.
+"""`make soak [ARGS="KILLS SEED"]`: kill -9 real runs at seeded random moments, and check every sweep that then finishes.
 
 A sweep is killed until it completes or has been struck ten times, and is then run to its end. It must equal an
 undisturbed run, no kill may undo stored work, and no cell may be stored twice. `memwalk` starts as a fork of this
@@ -151,14 +151,14 @@ def _one_sweep(out: Path, kind: Kind, expected: xr.Dataset, rng: random.Random, 
     return kills
 
 
-def main(wanted: int = 300) -> None:
+def main(wanted: int = 300, seed: int = 0) -> None:
     for module in ("pipeline.direct", "dataset.stored", "report.sweep", "cluster.worker"):
         import_module(f"memwalk.{module}")
     for config in (WHOLE, LONG):
         simulate(
             **config["grid"], t_max=config["t_max"], history=config.get("history"), walkers=1, theory=True
         )
-    rng, victims, kinds, calm = random.Random(0), Counter[str](), Counter[str](), {}
+    rng, victims, kinds, calm = random.Random(seed), Counter[str](), Counter[str](), {}
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         for number, kind in enumerate(cycle(KINDS)):
             if (key := json.dumps(kind.config)) not in calm:

@@ -16,6 +16,7 @@ import xarray as xr
 from memwalk.cluster.local import local_pool
 from memwalk.cluster.site import Site
 from memwalk.errors import MemwalkError
+from memwalk.store import parts as store_parts
 from memwalk.tasks import compute, plan
 from running import (
     LONG,
@@ -224,3 +225,15 @@ def test_a_full_or_read_only_disk_is_named_and_the_earlier_dataset_stays(
     before = parts(small_disk)
     memwalk(*command)
     assert_recovered(small_disk, "sweep", expected, before)
+
+
+def test_a_task_that_was_stored_as_its_worker_died_is_not_computed_again(tmp_path, build, monkeypatch):
+    def dies_first_before_and_then_after(*arguments, right=store_parts.write_part):
+        if (tmp_path / "tried").exists():
+            right(*arguments)
+        (tmp_path / "tried").touch()
+        os._exit(1)
+
+    monkeypatch.setattr(store_parts, "write_part", dies_first_before_and_then_after)
+    assert build(SMALL).computed.all()
+    assert list(stored_cells(tmp_path / "results").values()) == [1] * 4

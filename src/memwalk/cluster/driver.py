@@ -11,7 +11,7 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from memwalk.cluster.pool import Pool
-from memwalk.cluster.worker import run_task
+from memwalk.cluster.worker import is_stored, run_task
 from memwalk.console import Progress
 from memwalk.errors import MemwalkError
 from memwalk.files import temporary_in, write_whole
@@ -122,7 +122,7 @@ class Driver:
         task, cells, tries = call.task, call.task.cells, call.tries + 1
         if outcome == "stop":
             raise MemwalkError(result)
-        if outcome == "done":
+        if outcome == "done" or is_stored(self.store, task):
             self._accept(task)
         elif tries == 1:  # most likely its worker's fault
             self.waiting.append(_Call(task, tries))

@@ -1,7 +1,7 @@
 """What the driver needs of workers; and the pool for work that would be over before Dask had started."""
 
 from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, Protocol
@@ -39,17 +39,24 @@ class ForkPool:
     def tend(self, tasks: int, seconds: float) -> tuple[int, str]:
         return self.workers, count(self.workers, "worker")
 
-    def submit(self, beacon: Path, payload: bytes, *, urgent: bool) -> Any:
+    def _submit(self, *call: Any) -> Any:
         try:
-            return self._forks.submit(_call, beacon, payload)
-        except BrokenExecutor:  # one fork that dies takes the others along
+            return self._forks.submit(*call)
+        except (
+            BrokenExecutor
+        ):  # one fork that dies fails every task, so the others must not go on with theirs
+            self._stack.close()
             self._forks = self._stack.enter_context(forks(self.workers))
-            return self._forks.submit(_call, beacon, payload)
+            return self._forks.submit(*call)
+
+    def submit(self, beacon: Path, payload: bytes, *, urgent: bool) -> Any:
+        return self._submit(_call, beacon, payload)
 
     def collect(self, future: Any) -> Outcome:
         try:
             outcome: Outcome = future.result()
-        except BrokenExecutor as error:
+        except (BrokenExecutor, CancelledError) as error:
+            self._submit(int)  # which ends the broken forks, before the driver looks at what they stored
             return died(error)
         return outcome
 

@@ -45,6 +45,15 @@ def _recorded(task: Task) -> Iterator[dict[str, Any]]:
     }
 
 
+def is_stored(store: Path, task: Task) -> bool:
+    """A worker can die after it has stored a task, and before it has said so."""
+    names = (
+        store / part_name(task.recipe, task.cells),
+        pieces_in(store) / piece_name(task.recipe, task.cells, task.walkers),
+    )
+    return any(path.exists() for path in names)
+
+
 def run_task(store: Path, task: Task) -> None:
     """Compute the task and store it, as a part or as a piece, unless another try or run has."""
     # Imported here: the driver, which also imports this module, has no use for numba.
@@ -52,10 +61,9 @@ def run_task(store: Path, task: Task) -> None:
     from memwalk.tasks.compute import run_batch, stack
 
     recipe, cells = task.recipe, task.cells
-    piece = pieces_in(store) / piece_name(recipe, cells, task.walkers)
     if not task.walkers:
         _join(store, task.batches[0])
-    elif not (store / part_name(recipe, cells)).exists() and not piece.exists():
+    elif not is_stored(store, task):
         with _recorded(task) as provenance:
             tallies = [run_batch(batch, task.walkers) for batch in task.batches]
         if task.is_piece:
