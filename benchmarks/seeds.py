@@ -14,7 +14,7 @@ from memwalk.shipped import DEFAULT_CONFIG
 from memwalk.store.survey import list_parts, read_all
 
 TARGET, POOL = 1e-3, 40
-RUNS, WALKERS = 20_000, 50
+RUNS, WALKERS = 10_000, 100
 
 
 def target_saving(scratch: Path) -> Iterator[list[str]]:

@@ -24,10 +24,13 @@ def test_each_point_uses_the_fewest_first_seeds_that_meet_the_target(tmp_path, e
         "run", write(tmp_path / "s.yaml", POOL | {"target_error": TARGET}), cwd=tmp_path, draw=True
     )
     ds = open_sweep(tmp_path / "results/s")
-    errors = xr.concat(
-        [fits.pool_seeds(every_seed.isel(seed=slice(n)), "p0_seed")[1] for n in range(2, 13)], "n"
-    )
-    expected = (2 + (errors <= TARGET).argmax("n")).where((errors <= TARGET).any("n"), 12)
+
+    def suffices(seeds):
+        mean, error = fits.pool_seeds(every_seed.isel(seed=slice(seeds)), "p0_seed")
+        return error**2 + np.maximum(mean, 1 - mean) ** 2 / (50 * seeds * (50 * seeds - 1)) <= TARGET**2
+
+    enough = xr.concat([suffices(seeds) for seeds in range(2, 13)], "n")
+    expected = (2 + enough.argmax("n")).where(enough.any("n"), 12)
     np.testing.assert_array_equal(ds.seeds_used, expected)
     assert len(np.unique(expected)) > 2
     xr.testing.assert_equal(ds.computed, (ds.seed < ds.seeds_used).transpose(*ds.computed.dims))
@@ -82,4 +85,19 @@ def test_stopping_biases_neither_p0_nor_its_error(q, x0, monkeypatch):
     assert is_sound(spread / 20)
     assert is_sound(spread / 5)
     monkeypatch.setattr(stopping, "LEAST_WALKERS", 2)  # a rule that trusts the scatter of any sample
+    monkeypatch.setattr(stopping, "UNSEEN_WALKERS", 0)
     assert not is_sound(spread / 5)
+
+
+def test_rare_lost_walkers_do_not_make_it_stop_early(monkeypatch):
+    """As for a localized Lévy flight, of whose walkers a few in a thousand are away for long."""
+    rng, shape = np.random.default_rng(0), (2000, 30, 50)
+    shares = np.where(rng.random(shape) < 0.006, rng.uniform(0, 0.7, shape), rng.normal(0.77, 0.02, shape))
+
+    def bias_over_error():
+        mean, error = stopped(shares, 0.002)
+        return abs(mean.mean() - shares.mean()) / np.sqrt((error**2).mean())
+
+    assert bias_over_error() < 0.25 + 3 / np.sqrt(len(shares))
+    monkeypatch.setattr(stopping, "UNSEEN_WALKERS", 0)
+    assert bias_over_error() > 0.5
