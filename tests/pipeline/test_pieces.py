@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 from collections import Counter
 
@@ -23,6 +24,7 @@ from memwalk_kernels.tally import Tally
 from running import (
     LONG,
     MEMWALK,
+    ROOT,
     SMALL,
     background,
     call,
@@ -87,6 +89,13 @@ def test_pieces_serve_another_grid_and_stay_for_the_cells_that_it_lacks(build, t
     assert "0 cells unused" in memwalk("prune", "sweep.yaml", cwd=tmp_path)
     memwalk("prune", "sweep.yaml", "--set", "q=0.2", "--delete", "--ignore-results", cwd=tmp_path)
     assert not pieces(out)
+
+
+def test_stored_pieces_of_format_1_keep_opening(build, tmp_path):
+    shutil.copytree(ROOT / "tests/fixtures/format-1-pieces/cells", tmp_path / "results/cells")
+    config = changed(SMALL, walkers=100)
+    assert [task.walkers for task in state(config, tmp_path / "results").tasks] == [range(60, 100)]
+    assert_as_unsplit(build(config), config)
 
 
 def test_a_damaged_piece_is_named_and_computed_again(build, tmp_path, capsys):
