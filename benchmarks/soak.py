@@ -1,4 +1,4 @@
-"""`make soak [ARGS="KILLS SEED"]`: kill -9 real runs at seeded random moments, and check every sweep that then finishes.
+"""`make soak [ARGS="KILLS SEED"]`: kill -9 real runs at seeded random moments, and check each sweep at its end.
 
 A sweep is killed until it completes or has been struck ten times, and is then run to its end. It must equal an
 undisturbed run, no kill may undo stored work, and no cell may be stored twice. `memwalk` starts as a fork of this

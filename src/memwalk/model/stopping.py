@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 # Stopping when the scatter is small favours samples that lack the rare walker, and so biases the mean and its error.
-# Hence the target must hold with so many more walkers, as far from the mean as a share can be; and a sample has a floor.
+# Hence the target must hold with so many more walkers, as far from the mean as a share can be. A sample has a floor.
 UNSEEN_WALKERS, LEAST_WALKERS = 1, 100
 _MOST_GROWTH = 8  # of the seeds in one round, which bounds what a wrong forecast wastes
 
