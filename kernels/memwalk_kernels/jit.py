@@ -58,9 +58,9 @@ class _LockedCache(FunctionCache):
             config.CACHE_DIR = usual
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()  # slow the first time, so not under the lock
+        """numba's own first sets up its compiler, which takes a second. Code that never allocates needs none of it."""
         with suppress(OSError), _turn(self._lock_path):
-            return super().load_overload(sig, target_context)
+            return self._load_overload(sig, target_context)
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:

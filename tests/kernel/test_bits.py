@@ -87,6 +87,12 @@ def test_bits_change_only_with_the_kernel_version():
     assert fingerprint(t_max=10**15, history=300) == GOLDEN_BOUNDED[KERNEL_VERSION]
 
 
+def test_cached_kernels_give_the_same_bits_without_setting_up_the_compiler():
+    fingerprint()
+    done = subprocess.run([sys.executable, __file__], capture_output=True, text=True, check=True)
+    assert json.loads(done.stdout)[1:] == [GOLDEN[KERNEL_VERSION], False]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("cpu", "features"), [("generic", ""), ("haswell", "+avx2,+bmi2")])
 def test_other_instruction_sets_give_the_same_bits(cpu, features):
@@ -96,7 +102,7 @@ def test_other_instruction_sets_give_the_same_bits(cpu, features):
     done = subprocess.run(
         [sys.executable, __file__], env=environment, capture_output=True, text=True, check=True
     )
-    assert json.loads(done.stdout) == [cpu, GOLDEN[KERNEL_VERSION]]
+    assert json.loads(done.stdout)[:2] == [cpu, GOLDEN[KERNEL_VERSION]]
 
 
 @pytest.mark.slow
@@ -135,4 +141,5 @@ def test_levy_coordinates_are_wide_wherever_wrapping_could_show():
 if __name__ == "__main__":
     from numba.core.registry import cpu_target
 
-    print(json.dumps([cpu_target.target_context.codegen().magic_tuple()[1], fingerprint()]))
+    cpu = cpu_target.target_context.codegen().magic_tuple()[1]
+    print(json.dumps([cpu, fingerprint(), "numba.np.arraymath" in sys.modules]))
