@@ -32,8 +32,12 @@ _SETTINGS = {
     "distributed.worker.lifetime.duration": None,
     "distributed.scheduler.http.routes": ["distributed.http.health", "distributed.http.statics"],
     "distributed.worker.http.routes": ["distributed.http.health"],
+    # Dask's watch over itself takes time from the kernels, and workers keep no data to manage.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.disk": False,
+    "distributed.scheduler.active-memory-manager.start": False,
 }
 
 
