@@ -1,6 +1,7 @@
 """Hand batches to the kernel."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,14 @@ from memwalk_kernels import batch as kernel
 from memwalk_kernels import custom
 from memwalk_kernels.tally import Tally
 
+_TAKEN = [field.name for field in fields(kernel.Batch) if field.name in AXES]
+
 
 def _lanes(batch: Batch) -> kernel.Batch:
     recipe, first = batch.recipe, batch.cells[0]
+    columns = {name: [getattr(cell, name) for cell in batch.cells] for name in _TAKEN}
     return kernel.Batch(
-        **{name: [getattr(cell, name) for cell in batch.cells] for name in AXES if AXES[name].in_lanes},
-        mu=first.mu,
-        forget_power=first.forget_power,
-        forget_time=first.forget_time,
+        **{name: values if AXES[name].in_lanes else values[0] for name, values in columns.items()},
         x0=padded(recipe.x0, first.d),
         traps=tuple((padded(site, first.d), gamma) for site, gamma in recipe.traps),
         key=recipe.stream_key(first),
