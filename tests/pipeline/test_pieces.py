@@ -155,7 +155,7 @@ def test_shards_cover_every_walker_once_and_are_balanced(
                 covered[task.recipe, cell] += ((1 << len(task.walkers)) - 1) << task.walkers.start
         loads.append(state(config, nowhere, (index, shards)).status()["cpu_hours"])
     sweep = sweep_from_mapping(config, "test")
-    assert list(covered.values()) == [2**1000 - 1] * (sweep.n_cells * len(sweep.recipes))
+    assert list(covered.values()) == [2**1000 - 1] * (sweep.n_cells * (1 + len(sweep.recipe.companions)))
     assert max(loads) < 1.1 * min(loads)
 
 

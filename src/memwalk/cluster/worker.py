@@ -18,8 +18,6 @@ from memwalk.store.pieces import discard, piece_name, pieces_in, read_tallies, w
 from memwalk.tasks.plan import Batch, Task
 from memwalk_kernels.tally import Tally
 
-_TIMES = ("cpu_seconds", "estimated_seconds")
-
 
 @cache
 def _versions() -> dict[str, str]:
@@ -78,7 +76,7 @@ def _join(store: Path, batch: Batch) -> None:
     from memwalk.tasks.compute import stack
 
     total: dict[str, Tally] = {}
-    times, spent = dict.fromkeys(_TIMES, 0.0), []
+    times, spent = dict[str, float](), []
     for name in batch.pieces:
         try:
             piece = read_part(pieces_in(store) / name)
@@ -86,7 +84,7 @@ def _join(store: Path, batch: Batch) -> None:
             return
         tallies = read_tallies(piece, batch.cells)
         total = {name: total[name] + tallies[name] for name in total if name in tallies} if total else tallies
-        times = {key: times[key] + piece.provenance[key] * len(batch.cells) / len(piece) for key in _TIMES}
+        times = {key: times.get(key, 0) + seconds for key, seconds in piece.times(len(batch.cells)).items()}
         spent += [piece.path] * ({*from_columns(piece.columns)} <= {*batch.cells})
     write_part(store, batch.recipe, batch.cells, stack([total], len(batch.cells)), piece.provenance | times)
     discard(spent)

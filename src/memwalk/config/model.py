@@ -164,11 +164,6 @@ class Sweep(_Registered):
             source=self.model.source if self.model else "",
         )
 
-    @property
-    def recipes(self) -> tuple[Recipe, ...]:
-        """A cell of the first start is done when the store has it under each of these."""
-        return self.recipe, *self.recipe.companions
-
     @model_validator(mode="before")
     @classmethod
     def _before_building(cls, data: Any) -> Any:

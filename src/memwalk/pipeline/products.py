@@ -90,15 +90,22 @@ class Product:
     def record(self) -> str:
         return f"{CHECKSUMS}/{self.name}.json"
 
-    def fault(self, made_from: dict[str, str]) -> str | None:
-        """Why it has to be made again; None if it is current and whole."""
+    def outdated(self, made_from: dict[str, str]) -> str | None:
+        """Why it is not what these inputs make, whatever the state of its files."""
         record, first = record_in(self.folder, self.name), self.folder / self.outputs[0]
         if not record:
             return f"{first} has no checksums"
         for key, value in (made_from | {"code": code_digest()}).items():
             if record["made_from"].get(key) != value:
                 return f"{first} was made with {_CHANGES[key]}"
-        return next(damage_in(self.folder, record["files"]), None)
+        return None
+
+    def damage(self) -> str | None:
+        return next(damage_in(self.folder, record_in(self.folder, self.name).get("files", {})), None)
+
+    def fault(self, made_from: dict[str, str]) -> str | None:
+        """Why it has to be made again; None if it is current and whole."""
+        return self.outdated(made_from) or self.damage()
 
     def _seal(self, stage: Path, made_from: dict[str, str]) -> None:
         """Record the files that were written under `stage`, and bring them to the disk."""

@@ -55,10 +55,12 @@ class Results:
 
     def is_due(self, name: str, found: Survey) -> bool:
         """Says so if the cause is damage: the user may want to know what else was harmed."""
-        fault = self.fault(name, found)
-        if fault and " was made with " not in fault and record_in(self.folder, name):
-            say(f"{fault}. It is made again from the store.")
-        return bool(fault)
+        product = self.product(name)
+        if product.outdated(self.made_from(name, found)):
+            return True
+        if damage := product.damage():
+            say(f"{damage}. It is made again from the store.")
+        return bool(damage)
 
     def first_fault(self, found: Survey) -> str | None:
         return self.cells_fault(found) or next(

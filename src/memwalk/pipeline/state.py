@@ -39,7 +39,10 @@ class State:
         self.damaged = self.surveys[0].damaged + damaged
 
     def refreshed(self) -> "State":
-        """The state now. Only new parts are read, and the plan is kept if they change nothing."""
+        """The state now. Only new parts are read, and the plan is kept if they change nothing.
+
+        Pieces are all read again: one that a join found damaged must show up here.
+        """
         now = State(self.request, self.surveys)
         kept = ["_share", *["batches", "_relatives"] * (now.stored == self.stored)]
         vars(now).update({name: vars(self)[name] for name in kept if name in vars(self)})

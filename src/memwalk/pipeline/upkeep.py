@@ -9,19 +9,17 @@ from memwalk.errors import MemwalkError
 from memwalk.model.cells import Recipe, describe
 from memwalk.pipeline.results import sweeps_in, verify_results
 from memwalk.store import upkeep
-from memwalk.store.pieces import find_pieces
 from memwalk.store.places import Places
 from memwalk.units import count, format_bytes
 
 
 def contents(out: Path) -> dict[str, Any]:
-    entries, damaged = upkeep.inventory(upkeep.existing_store(out))
+    entries, pieces, damaged = upkeep.inventory(upkeep.existing_store(out))
     sweeps = [(folder.name, Places(sweep, recipe).recipes) for folder, sweep, recipe in sweeps_in(out)]
     for entry in entries:
         entry["results"] = sorted(
             {name for name, some in sweeps if Recipe.from_json(entry["recipe"]) in some}
         )
-    pieces = len(find_pieces(upkeep.existing_store(out))[0])
     return {"recipes": entries, "pieces": pieces, "damaged_parts": [str(damage.path) for damage in damaged]}
 
 
@@ -38,7 +36,7 @@ def describe_contents(found: dict[str, Any]) -> str:
 
 def verify(out: Path, say: Callable[[str], None]) -> None:
     """Raises if anything is damaged. Changes nothing."""
-    entries, damaged = upkeep.inventory(upkeep.existing_store(out))
+    entries, _, damaged = upkeep.inventory(upkeep.existing_store(out))
     parts, cells = (sum(entry[key] for entry in entries) for key in ("parts", "cells"))
     failures = []
     if damaged:

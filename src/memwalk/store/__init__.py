@@ -1,1 +1,1 @@
-"""The store: a folder of immutable parts, each holding the tallies of some cells. See docs/dataset.md."""
+"""The store: a folder of immutable parts, each holding the tallies of some cells. See docs/store.md."""

@@ -54,6 +54,10 @@ class Part:
     def __len__(self) -> int:
         return len(self.columns["seed"])
 
+    def times(self, cells: int) -> dict[str, float]:
+        """The share of its CPU times, true and estimated, that falls to so many of its cells."""
+        return {key: self.provenance[key] * cells / len(self) for key in ("cpu_seconds", "estimated_seconds")}
+
 
 def store_in(out: Path) -> Path:
     return out / "cells"

@@ -4,6 +4,7 @@ import uuid
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -39,11 +40,11 @@ def existing_store(out: Path) -> Path:
     return store_in(out)
 
 
-def inventory(store: Path) -> tuple[list[dict[str, Any]], list[DamagedPartError]]:
-    """For each recipe, how much is stored and which values occur; and the damaged parts."""
+def inventory(store: Path) -> tuple[list[dict[str, Any]], int, list[DamagedPartError]]:
+    """For each recipe, how much is stored and which values occur; the number of pieces; and what is damaged."""
     cells: dict[Recipe, set[Cell]] = defaultdict(set)
     sizes: dict[Recipe, list[int]] = defaultdict(list)
-    damaged = []
+    pieces, damaged = find_pieces(store)
     for part in read_all(list_parts(store)):
         if isinstance(part, DamagedPartError):
             damaged.append(part)
@@ -60,7 +61,7 @@ def inventory(store: Path) -> tuple[list[dict[str, Any]], list[DamagedPartError]
         | {"values": {name: sorted(set(values)) for name, values in to_columns(held).items()}}
         for recipe, held in sorted(cells.items(), key=lambda item: (item[0].t_max, item[0].walkers))
     ]
-    return entries, damaged + find_pieces(store)[1]
+    return entries, len(pieces), damaged
 
 
 def _keep_only(part: Part, rows: NDArray[np.intp]) -> None:
@@ -69,13 +70,8 @@ def _keep_only(part: Part, rows: NDArray[np.intp]) -> None:
 
     kept, cells = None, from_columns(part.columns)
     if rows.size:
-        times = {
-            key: part.provenance[key] * rows.size / len(part) for key in ("cpu_seconds", "estimated_seconds")
-        }
-        sums = read_rows(open_arrays(part.content), rows)
-        kept = write_part(
-            part.path.parent, part.recipe, [cells[i] for i in rows], sums, part.provenance | times
-        )
+        sums, provenance = read_rows(open_arrays(part.content), rows), part.provenance | part.times(rows.size)
+        kept = write_part(part.path.parent, part.recipe, [cells[i] for i in rows], sums, provenance)
     if kept != part.path:
         with writing_to(part.path.parent):
             part.path.unlink(missing_ok=True)
@@ -99,13 +95,13 @@ def prune(store: Path, wanted: Iterable[Places], say: Callable[[str], None], *, 
     total = pieces = 0
     with Presence(store, Run()).held(say) if delete else nullcontext():
         grids = list(wanted)  # only now: a run that was waited for may have left new results
-        filled_in = _filled_in(store)
+        filled_in = cache(lambda: _filled_in(store))
         for part in read_all(list_parts(store)):
             if isinstance(part, DamagedPartError):
                 continue
             used = _used(grids, part.recipe, part.columns)
             if not part.complete:
-                used &= [cell not in filled_in[part.recipe] for cell in from_columns(part.columns)]
+                used &= [cell not in filled_in()[part.recipe] for cell in from_columns(part.columns)]
             if unused := [
                 cell for cell, kept in zip(from_columns(part.columns), used, strict=True) if not kept
             ]:
