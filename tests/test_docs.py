@@ -117,5 +117,6 @@ def test_the_site_builds_strictly_and_runs_the_tutorial_in_a_jupyter_kernel(tmp_
     tutorial, reference = ((tmp_path / page).read_text() for page in ("index.html", "api.html"))
     for output in ("32 cells: 16 done, 16 missing", "━━━", "data:image/png;base64", "q_c = 0.16596"):
         assert output in tutorial
+    assert "left; " not in tutorial  # of a progress bar, only the last state
     names = [f"{m}.{name}" for m in ("theory", "fits", "figures") for name in getattr(package, m).__all__]
     assert all(f'id="memwalk.{name}"' in reference for name in ("run", "simulate", "paths", *names))
