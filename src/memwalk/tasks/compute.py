@@ -21,9 +21,12 @@ _TAKEN = [field.name for field in fields(kernel.Batch) if field.name in AXES]
 
 def _lanes(batch: Batch) -> kernel.Batch:
     recipe, first = batch.recipe, batch.cells[0]
-    columns = {name: [getattr(cell, name) for cell in batch.cells] for name in _TAKEN}
+    axes: dict[str, Any] = {
+        name: [getattr(cell, name) for cell in batch.cells] if AXES[name].in_lanes else getattr(first, name)
+        for name in _TAKEN
+    }
     return kernel.Batch(
-        **{name: values if AXES[name].in_lanes else values[0] for name, values in columns.items()},
+        **axes,
         x0=padded(recipe.x0, first.d),
         traps=tuple((padded(site, first.d), gamma) for site, gamma in recipe.traps),
         key=recipe.stream_key(first),
