@@ -21,8 +21,8 @@ lint: $(READY)
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
 
-docs: $(READY) ## the manual, in site/; the Jupyter setting keeps only the last state of a progress bar
-	JUPYTER_CONFIG_PATH=docs/.jupyter NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build $(ARGS)
+docs: $(READY) ## the manual, in site/
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build $(ARGS)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -5,6 +5,8 @@ use_directory_urls: false # so that the site opens from the disk
 validation: {omitted_files: warn, unrecognized_links: warn, anchors: warn}
 theme: {name: material, font: false, features: [navigation.sections]}
 markdown_extensions: [tables, pymdownx.superfences, {toc: {permalink: true}}]
+hooks: [docs/hooks.py]
+exclude_docs: "*.py*"
 plugins:
   - search
   - mkdocs-jupyter: {include: ["*.ipynb"], execute: true, allow_errors: false, include_source: true, cache: false}
