@@ -230,7 +230,13 @@ def test_points_that_do_not_agree_come_first(frame):
 
 @pytest.mark.parametrize(
     ("value", "error", "text"),
-    [(0.12345, 0.0021, "0.1235 ± 0.0021"), (-38259.2, 199, "−38259 ± 199"), (1, 0, "1"), (np.nan, 1, "–")],
+    [
+        (0.12345, 0.0021, "0.1235 ± 0.0021"),
+        (-38259.2, 199, "−38259 ± 199"),
+        (-0.001, 0.5, "0.00 ± 0.50"),
+        (1, 0, "1"),
+        (np.nan, 1, "–"),
+    ],
 )
 def test_values_are_rounded_to_their_errors(value, error, text):
     assert measured(value, error) == text

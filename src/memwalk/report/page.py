@@ -56,7 +56,7 @@ def number(value: float | str, digits: int = 4) -> str:
 
 
 def fixed(value: float, places: int) -> str:
-    return f"{value:.{places}f}".replace("-", "−") if math.isfinite(value) else number(value)
+    return f"{value:z.{places}f}".replace("-", "−") if math.isfinite(value) else number(value)
 
 
 def measured(value: float, error: float) -> str:
