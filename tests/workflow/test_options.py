@@ -75,6 +75,21 @@ def test_forcing_makes_the_results_again_and_touching_only_dates_them(finished):
     assert "aggregate" in planned(cwd=finished)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("cause", ["is missing", "was made with other cells or settings"])
+def test_no_rule_draws_on_a_dataset_that_is_damaged_or_stale(finished, cause):
+    folder = finished / "results/s"
+    if cause == "is missing":
+        (folder / "sweep.zarr/p0/0.0.0.0").unlink()
+    else:
+        write(finished / "s.yaml", changed(SMALL, q=0.1))
+        snakemake("--until", "simulate", cwd=finished)
+    alone = ["--allowed-rules", "all", "summary", "report", "--forceall", "--keep-going"]
+    said = snakemake(*alone, cwd=finished, ok=False)
+    assert said.count(f"{cause}. Let the rules aggregate and publish run first.") == 2
+    assert not {"summary.csv", "report.html"} & set(dates(folder))
+
+
 def test_the_summary_and_the_graph_show_what_is_due(finished):
     (finished / "results/s/summary.csv").write_text("cut")
     rows = [line.split("\t") for line in snakemake("--summary", cwd=finished).splitlines() if "\t" in line]

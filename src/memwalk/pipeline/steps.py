@@ -93,6 +93,14 @@ def make(name: str, results: Results, found: Survey, cores: int, staged: Path | 
         step(results, found, stage, cores)
 
 
+def make_from_dataset(name: str, results: Results, cores: int) -> None:
+    """For a job of its own, which Snakemake can be told to run without the jobs before it."""
+    found = results.listed_cells()
+    if fault := results.fault("dataset", found):
+        raise MemwalkError(f"{fault}. Let the rules aggregate and publish run first.")
+    make(name, results, found, cores)
+
+
 def publish(results: Results, staged: Path) -> None:
     """Put a staged dataset in place. The earlier one is not restored from here: Snakemake would delete it again."""
     product = results.product("dataset")
