@@ -83,28 +83,22 @@ def _share(compiled: Any, folder: Path) -> None:
     compiled.compile = compile_in_turn
 
 
-def _compiled(function: Callable[..., Any], **options: Any) -> Any:
-    options |= {"no_cfunc_wrapper": True, "_nrt": False}
-    compiled = numba.njit(error_model="numpy", **options)(function)
-    if folder := _cache_folder():
-        with suppress(RuntimeError):  # numba found the folder unwritable
-            _share(compiled, folder)
-    return compiled
-
-
-def inner(function: Callable[..., Any]) -> Any:
-    """Compile a function that only other kernels call. It may not allocate.
-
-    It is cached too: most of a kernel's code is in these, and does not change with its lanes or its width.
-    """
-    return _compiled(function, no_cpython_wrapper=True)
+def inner(function: Callable[..., Any], forceinline: bool = False) -> Any:
+    """Compile a function that only other kernels call. It may not allocate."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return numba.njit(error_model="numpy", forceinline=forceinline, **options)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """An inner function that is part of a hot loop, however large LLVM finds it."""
-    return _compiled(function, no_cpython_wrapper=True, forceinline=True)
+    return inner(function, forceinline=True)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile, for this CPU, a function that Python calls. It may not allocate, and it frees the GIL."""
-    return _compiled(function, nogil=True)
+    options = {"no_cfunc_wrapper": True, "_nrt": False}
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    if folder := _cache_folder():
+        with suppress(RuntimeError):  # numba found the folder unwritable
+            _share(compiled, folder)
+    return compiled
