@@ -18,7 +18,7 @@ def arguments(function):
 
 
 def functions():
-    public = {"simulate": memwalk.simulate}
+    public = {name: getattr(memwalk, name) for name in ("paths", "run", "simulate")}
     public |= {f"config.{name}": getattr(config, name) for name in ("load_sweep", "sweep_from_mapping")}
     for module in ("theory", "figures", "fits"):
         names = getattr(memwalk, module).__all__
