@@ -8,7 +8,7 @@ from statistics import median
 import numpy as np
 
 from memwalk_kernels import layout
-from memwalk_kernels.batch import Batch, run
+from memwalk_kernels.lattice import Walk, run
 from memwalk_kernels.schedule import Schedule
 
 Q, GAMMA, T_MAX = np.linspace(0.05, 0.9, 32).tolist(), 0.7, 10**30
@@ -22,7 +22,7 @@ def width(mu: float, schedule: Schedule) -> int:
 
 def nanoseconds(mu: float, d: int, schedule: Schedule, size: int) -> float:
     """Of this thread's CPU, for a step of one cell, in batches of as many lanes as a sweep would use."""
-    cells = Batch(Q, [GAMMA] * len(Q), [1] * len(Q), mu, (0,) * d, (0, 0), schedule, size)
+    cells = Walk(Q, [GAMMA] * len(Q), [1] * len(Q), mu, (0,) * d, (0, 0), schedule, size)
     lanes = layout.most_lanes(d, size, schedule.t_max, 2**30, schedule.history)
     walkers = range(max(1, STEPS // schedule.total_steps))
     run(cells.cells(slice(lanes)), range(0))

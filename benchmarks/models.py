@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from memwalk_kernels import custom, layout
-from memwalk_kernels.batch import Batch, run
+from memwalk_kernels.lattice import Walk, run
 from memwalk_kernels.schedule import Schedule
 
 GRID, GAMMA, SCHEDULE = np.linspace(0.05, 0.9, 32).tolist(), 0.7, Schedule(10**5)
@@ -41,7 +41,7 @@ def _interleaved(jobs: list[Callable[[], object]], cells: int) -> list[list[floa
 
 def _job(q: list[float], mu: float, size: int, **model: Any) -> Callable[[], object]:
     """The cells in batches of as many lanes as a sweep would use."""
-    cells = Batch(q, [GAMMA] * len(q), [1] * len(q), mu, (0,), (0, 0), SCHEDULE, size, **model)
+    cells = Walk(q, [GAMMA] * len(q), [1] * len(q), mu, (0,), (0, 0), SCHEDULE, size, **model)
     lanes = layout.most_lanes(1, size, SCHEDULE.t_max, 2**30)
     return lambda: [run(cells.cells(slice(i, i + lanes)), WALKERS) for i in range(0, len(q), lanes)]
 

@@ -10,8 +10,8 @@ import xarray as xr
 
 from benchmarks.measure import MEMWALK, Run, run, seconds_of
 from memwalk.config import load_sweep
-from memwalk.shipped import DEFAULT_CONFIG, SNAKEFILE
-from memwalk.units import format_bytes
+from memwalk.display.units import format_bytes
+from memwalk.system.shipped import DEFAULT_CONFIG, SNAKEFILE
 
 HEADER = ["measure", "result", "target"]
 Rows = Iterator[list[str]]

@@ -14,12 +14,12 @@ import psutil
 from distributed import Security, Worker
 
 from benchmarks.tasks import small_tasks
-from memwalk.cluster.dask_failures import allow_open_files
-from memwalk.cluster.dask_pools import LOOPBACK, PRIVATE_HTTP, DaskPool, own_scheduler
-from memwalk.cluster.driver import Driver
-from memwalk.cluster.site import Site
-from memwalk.console import Progress
-from memwalk.tasks.plan import Task
+from memwalk.display.console import Progress
+from memwalk.execution.cluster.site import Site
+from memwalk.execution.dask_failures import allow_open_files
+from memwalk.execution.dask_pools import LOOPBACK, PRIVATE_HTTP, DaskPool, own_scheduler
+from memwalk.execution.driver import Driver
+from memwalk.execution.plan import Task
 
 WORKERS, HOSTS, TASKS_EACH = 200, 4, 2
 SLEEP, IDLE = 20.0, 10.0  # seconds

@@ -9,9 +9,9 @@ import xarray as xr
 from benchmarks.measure import run
 from memwalk import simulate
 from memwalk.config import load_sweep
-from memwalk.model.stopping import seeds_wanted
-from memwalk.shipped import DEFAULT_CONFIG
+from memwalk.store.stopping import seeds_wanted
 from memwalk.store.survey import list_parts, read_all
+from memwalk.system.shipped import DEFAULT_CONFIG
 
 TARGET, POOL = 1e-3, 40
 RUNS, WALKERS = 10_000, 100

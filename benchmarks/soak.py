@@ -24,12 +24,12 @@ import psutil
 import xarray as xr
 
 from memwalk import cli, simulate
-from memwalk.model.cells import from_columns
+from memwalk.cells import from_columns
 from memwalk.pipeline.request import Request, read_site, read_sweep
 from memwalk.pipeline.state import State
-from memwalk.shipped import SNAKEFILE
 from memwalk.store.format import Part
 from memwalk.store.survey import list_parts, read_all
+from memwalk.system.shipped import SNAKEFILE
 
 GRID = {"q": [0.1, 0.3], "gamma": 0.7, "mu": 2, "d": 1}
 WHOLE = {"grid": GRID | {"seed": list(range(8))}, "t_max": 1e5, "walkers": 800}
@@ -152,7 +152,7 @@ def _one_sweep(out: Path, kind: Kind, expected: xr.Dataset, rng: random.Random, 
 
 
 def main(wanted: int = 300, seed: int = 0) -> None:
-    for module in ("pipeline.direct", "dataset.stored", "report.sweep", "cluster.worker"):
+    for module in ("pipeline.run", "dataset.stored", "report.sweep", "execution.worker"):
         import_module(f"memwalk.{module}")
     for config in (WHOLE, LONG):
         simulate(

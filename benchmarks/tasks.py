@@ -6,15 +6,15 @@ from contextlib import redirect_stdout
 from io import StringIO
 from pathlib import Path
 
-from memwalk.cluster.driver import Driver
-from memwalk.cluster.local import local_pool
-from memwalk.cluster.site import Site
+from memwalk.cells import Cell
 from memwalk.config import sweep_from_mapping
-from memwalk.console import Progress
-from memwalk.model.parameters import Cell
+from memwalk.display.console import Progress
+from memwalk.display.units import format_bytes
+from memwalk.execution.cluster.site import Site
+from memwalk.execution.driver import Driver
+from memwalk.execution.local import local_pool
+from memwalk.execution.plan import Task, form_batches
 from memwalk.store.format import read_part
-from memwalk.tasks.plan import Task, form_batches
-from memwalk.units import format_bytes
 
 TASKS = 200
 

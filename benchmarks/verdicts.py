@@ -12,8 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from memwalk import theory
-from memwalk.compare import judge, lines, profile, trajectory
-from memwalk.compare.points import Points
+from memwalk.analysis import lines, profile, trajectory
+from memwalk.analysis.points import Points
+from memwalk.analysis.verdict import judge
 from memwalk.config import Tolerance
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from memwalk.files import locked
+from memwalk.system.files import locked
 from running import LONG, MEMWALK, SMALL, background, memwalk, open_sweep, wait_until, write
 from warm import blank_plate
 

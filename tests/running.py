@@ -15,7 +15,7 @@ from pathlib import Path
 import psutil
 import xarray as xr
 
-from memwalk.model.cells import from_columns
+from memwalk.cells import from_columns
 from memwalk.store.format import Part
 from memwalk.store.survey import list_parts, read_all
 

@@ -12,9 +12,9 @@ import matplotlib.pyplot as plt
 import pytest
 
 import memwalk as package
-from memwalk.cluster.site import Site
 from memwalk.config import load_model, load_sweep
 from memwalk.dataset.variables import VARIABLES
+from memwalk.execution.cluster.site import Site
 from running import ROOT, SMALL, call, memwalk, said_by, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

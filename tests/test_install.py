@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 from memwalk.config import load_sweep
-from memwalk.shipped import paper_configs
+from memwalk.system.shipped import paper_configs
 from running import ROOT, call, open_sweep, parts
 
 pytestmark = [pytest.mark.xdist_group("install"), pytest.mark.slow]

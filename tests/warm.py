@@ -20,7 +20,7 @@ def warm_up(program):
         for module in ("snakemake.workflow", "memwalk.pipeline.rules"):
             import_module(module)
         return
-    for module in ("pipeline.direct", "pipeline.upkeep", "dataset.stored", "report.sweep"):
+    for module in ("pipeline.run", "pipeline.maintenance", "dataset.stored", "report.sweep"):
         import_module(f"memwalk.{module}")
     import_module("dask.array")
     from memwalk import figures, simulate

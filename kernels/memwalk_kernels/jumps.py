@@ -30,7 +30,7 @@ def _long_length(state: Any, outcome: int, mu: float) -> Any:
 
 @inner
 def _levy_lengths(state: Any, rows: int, mu: float, table: Any, lengths: Any) -> None:
-    """Turn random words into signed lengths, in place."""
+    """SubmittedJob random words into signed lengths, in place."""
     like = lanes_of(LANES)
     for first in range(0, rows, 64 // WIDTH):
         long = np.uint64(0)  # one bit for each of 64 times, so that rare long jumps cost few branches

@@ -104,7 +104,7 @@ def _strips_for(t: Any, table: int, lags: Lags) -> Any:
 
 @inner
 def weigh_pasts(pasts: Any, rows: int, t: int, lags: Lags) -> None:
-    """Turn the random words of the steps from t on into past times, in place. A word of 0 stays 0.
+    """SubmittedJob the random words of the steps from t on into past times, in place. A word of 0 stays 0.
 
     The steps start a row and do not pass a multiple of `_PARTS`, as in a block. A row at a time takes the easy case of
     `_lag_by_rejection`.

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from itertools import product
 from typing import Any
 
-from memwalk_kernels import batch, custom, layout
+from memwalk_kernels import custom, lattice, layout
 from memwalk_kernels.schedule import RADIAL_EDGES, Schedule
 
 Outcome = dict[str, Any]
@@ -49,8 +49,8 @@ def _walk(
     taus = [tau ** (1 + lane % 3) for lane in range(cells)]
     if cells > 8:
         q[-2:], gamma[-4:-2] = [1, 0], [0, 1]
-    lanes = batch.Batch(q, gamma, taus, mu, x0, _KEY, schedule, size, **model)
-    return {name: tally.sums.tolist() for name, tally in batch.run(lanes, walkers).items()}
+    lanes = lattice.Walk(q, gamma, taus, mu, x0, _KEY, schedule, size, **model)
+    return {name: tally.sums.tolist() for name, tally in lattice.run(lanes, walkers).items()}
 
 
 def _own_rule(mu: float, x0: tuple[int, ...]) -> Outcome:

@@ -7,9 +7,9 @@ if _typing.TYPE_CHECKING:
     import memwalk.figures as figures
     import memwalk.fits as fits
     import memwalk.theory as theory
-    from memwalk._paths import paths
-    from memwalk._run import run
-    from memwalk._simulate import simulate
+    from memwalk.api.paths import paths
+    from memwalk.api.run import run
+    from memwalk.api.simulate import simulate
 
     SNAKEFILE: str
 
@@ -24,9 +24,9 @@ def __dir__() -> list[str]:
 def __getattr__(name: str) -> _typing.Any:
     # Imported on first use, so that the command line starts without numba, scipy or xarray.
     if name in ("paths", "run", "simulate"):
-        return getattr(_importlib.import_module(f"memwalk._{name}"), name)
+        return getattr(_importlib.import_module(f"memwalk.api.{name}"), name)
     if name == "SNAKEFILE":
-        return str(_importlib.import_module("memwalk.shipped").SNAKEFILE)
+        return str(_importlib.import_module("memwalk.system.shipped").SNAKEFILE)
     if name in __all__:
         return _importlib.import_module(f"memwalk.{name}")
     raise AttributeError(f"module 'memwalk' has no attribute {name!r}")

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from memwalk import __version__
-from memwalk.console import say
+from memwalk.display.console import say
 from memwalk.errors import ConfigError, MemwalkError
-from memwalk.process import INTERRUPTED, take_over
+from memwalk.system.signals import INTERRUPTED, take_over
 
 if TYPE_CHECKING:
     from memwalk.pipeline.state import State
@@ -84,17 +84,19 @@ def _state(
     echo: bool = False,
 ) -> "State":
     """Of one sweep, or without a config of the paper's."""
-    from memwalk.cluster.machine import available_cores
-    from memwalk.cluster.turn import Turn
+    from memwalk.execution.cluster.submitted_job import SubmittedJob
     from memwalk.pipeline.request import Request, paper_sweeps, read_shard, read_site, read_sweep
     from memwalk.pipeline.state import State
+    from memwalk.system.machine import available_cores
 
     out = out.absolute()
     sweeps = [read_sweep(config, out, name, overrides)] if config else paper_sweeps(out, overrides)
     if shard and address:
         raise ConfigError("a shard runs where it is started, so --shard cannot go with --address")
     where, share = read_site(site, address, memory), None if shard is None else read_shard(shard)
-    own = where.cores if where.shards and Turn.current() else None  # a shard or the last job has no workers
+    own = (
+        where.cores if where.shards and SubmittedJob.current() else None
+    )  # a shard or the last job has no workers
     request = Request(sweeps, out, where, own or cores or available_cores(), not config, own, share)
     if echo:
         say(request.echo())
@@ -102,8 +104,9 @@ def _state(
 
 
 def _run(config: Path | None, submit: bool, dry_run: bool, **settings: Any) -> None:
-    from memwalk.cluster.turn import Turn
-    from memwalk.pipeline import direct, relay, submission
+    from memwalk.execution.cluster.submitted_job import SubmittedJob
+    from memwalk.pipeline import resubmit, submission
+    from memwalk.pipeline import run as direct
 
     if submit and settings["shard"]:
         raise ConfigError("--shard cannot go with --submit; to submit shards, set shards in the site file")
@@ -125,8 +128,8 @@ def _run(config: Path | None, submit: bool, dry_run: bool, **settings: Any) -> N
             click.echo(f"\n{paragraph}")
     elif request.shard:
         direct.shard(state)
-    elif turn := Turn.current():
-        relay.take_turn(state, turn, arguments)
+    elif turn := SubmittedJob.current():
+        resubmit.take_turn(state, turn, arguments)
     elif not (submit or request.site.shards):
         direct.run(state)
     elif state.fault():
@@ -141,7 +144,7 @@ def _run(config: Path | None, submit: bool, dry_run: bool, **settings: Any) -> N
 def init(config: Path) -> None:
     """Write a commented config to start from."""
     from memwalk.config import TEMPLATE
-    from memwalk.files import write_whole
+    from memwalk.system.files import write_whole
 
     if config.exists():
         raise ConfigError(f"{config} exists already; name another file")
@@ -167,7 +170,7 @@ def paper(**settings: Any) -> None:
 @_options(_config, _out, _name, _set, _where, _json)
 def status(config: Path, as_json: bool, **settings: Any) -> None:
     """Count done and missing cells, and estimate what is left."""
-    from memwalk.store.runs import live
+    from memwalk.store.heartbeat import live
 
     state = _state(config, echo=not as_json, **settings)
     for damage in state.damaged:
@@ -191,7 +194,7 @@ def status(config: Path, as_json: bool, **settings: Any) -> None:
 @_options(_config, _out, _name, _set, _cores)
 def aggregate(config: Path, **settings: Any) -> None:
     """Write the results from the cells so far; the rest are NaN."""
-    from memwalk.pipeline import direct
+    from memwalk.pipeline import run as direct
 
     direct.aggregate(_state(config, **settings))
 
@@ -200,19 +203,19 @@ def aggregate(config: Path, **settings: Any) -> None:
 @_options(_out, _json)
 def list_store(out: Path, as_json: bool) -> None:
     """Say what a store holds."""
-    from memwalk.pipeline import upkeep
+    from memwalk.pipeline import maintenance
 
-    found = upkeep.contents(out)
-    click.echo(json.dumps(found, indent=2) if as_json else upkeep.describe_contents(found))
+    found = maintenance.contents(out)
+    click.echo(json.dumps(found, indent=2) if as_json else maintenance.describe_contents(found))
 
 
 @main.command()
 @_out
 def verify(out: Path) -> None:
     """Check the store and the results against their checksums."""
-    from memwalk.pipeline import upkeep
+    from memwalk.pipeline import maintenance
 
-    upkeep.verify(out, click.echo)
+    maintenance.verify(out, click.echo)
 
 
 @main.command()
@@ -225,6 +228,6 @@ def verify(out: Path) -> None:
 def prune(configs: Sequence[Path], out: Path, overrides: Sequence[str], **flags: bool) -> None:
     """List, or remove, the cells that neither CONFIGS nor any results use."""
     from memwalk.config import load_sweep
-    from memwalk.pipeline import upkeep
+    from memwalk.pipeline import maintenance
 
-    upkeep.prune(out, [load_sweep(config, overrides) for config in configs], click.echo, **flags)
+    maintenance.prune(out, [load_sweep(config, overrides) for config in configs], click.echo, **flags)

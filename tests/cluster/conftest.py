@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from memwalk.cluster import fleet, queue
+from memwalk.execution.cluster import fleet, queue
 
 # Each first runs the shell lines that a test has put before it. Like Slurm's own, they heed the user's variables.
 _COMMANDS = {

@@ -9,7 +9,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from memwalk.cluster import worker
+from memwalk.execution import worker
 
 
 def gated(*arguments, real=worker.run_task):

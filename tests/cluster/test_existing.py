@@ -11,8 +11,8 @@ from distributed import LocalCluster, Security
 from distributed.comm import CommClosedError
 
 from memwalk import run
-from memwalk.cluster.dask_pools import DaskPool
 from memwalk.errors import MemwalkError
+from memwalk.execution.dask_pools import DaskPool
 from running import LONG, MEMWALK, SMALL, background, memwalk, parts, stored_cells, wait_until, write
 
 pytestmark = pytest.mark.xdist_group("existing")

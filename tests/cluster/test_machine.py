@@ -8,8 +8,8 @@ import sys
 
 import pytest
 
-from memwalk.cluster.dask_failures import allow_open_files
-from memwalk.cluster.machine import available_cores, available_memory
+from memwalk.execution.dask_failures import allow_open_files
+from memwalk.system.machine import available_cores, available_memory
 from running import LONG, SMALL, call, memwalk, write
 
 

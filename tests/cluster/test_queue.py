@@ -3,11 +3,11 @@
 import psutil
 import pytest
 
-from memwalk.cluster import listings, queue
-from memwalk.cluster.fleet import Demand, Fleet
-from memwalk.cluster.queue import Queue, QueueError
-from memwalk.cluster.site import Site
 from memwalk.errors import MemwalkError
+from memwalk.execution.cluster import listings, queue
+from memwalk.execution.cluster.fleet import Demand, Fleet
+from memwalk.execution.cluster.queue import Queue, QueueError
+from memwalk.execution.cluster.site import Site
 from running import is_alive, wait_until
 
 TIMED_OUT = "sbatch: error: Batch job submission failed: Socket timed out on send/recv operation"

@@ -15,11 +15,12 @@ from contextlib import contextmanager
 
 import pytest
 
-from memwalk import files, owner
-from memwalk.cluster.leftovers import clear_dead_runs, job_prefix, keys_of
-from memwalk.store.runs import Presence, Run, live, record_of, recorded
+from memwalk.execution.cluster.leftovers import clear_dead_runs, job_prefix, keys_of
+from memwalk.store.heartbeat import Heartbeat, Run, live, record_of, recorded
+from memwalk.store.inventory import set_aside
 from memwalk.store.survey import list_parts, read_all
-from memwalk.store.upkeep import set_aside
+from memwalk.system import files
+from memwalk.system import process_identity as owner
 from running import LONG, SMALL, assert_recovered, background, changed, memwalk, parts, wait_until, write
 
 # memwalk on a node of another name, whose locks reach no other process.
@@ -40,7 +41,7 @@ def store(tmp_path):
 @pytest.fixture
 def dead():
     """A process of this machine that has ended."""
-    code = "from memwalk.owner import this_process; print(this_process())"
+    code = "from memwalk.system.process_identity import this_process; print(this_process())"
     return subprocess.check_output([sys.executable, "-c", code], text=True).strip()
 
 
@@ -124,7 +125,7 @@ def test_of_runs_that_come_at_once_one_goes_at_a_time(store):
 
     def enter(_):
         start.wait()
-        with Presence(store, Run(sweeps=["s"])).held(print) as presence:
+        with Heartbeat(store, Run(sweeps=["s"])).held(print) as presence:
             inside.append(presence)
             time.sleep(0.05)
             alone = len(inside) == 1

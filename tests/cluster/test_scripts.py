@@ -6,10 +6,10 @@ import sys
 
 import pytest
 
-from memwalk.cluster.scripts import driver_script, worker_script
-from memwalk.cluster.site import Site
-from memwalk.cluster.turn import Turn
 from memwalk.errors import ConfigError
+from memwalk.execution.cluster.scripts import driver_script, worker_script
+from memwalk.execution.cluster.site import Site
+from memwalk.execution.cluster.submitted_job import SubmittedJob
 from memwalk.pipeline.request import Request, read_site, read_sweep
 from memwalk.pipeline.state import State
 from memwalk.pipeline.submission import preview
@@ -64,7 +64,7 @@ def test_paths_stay_text(tmp_path, monkeypatch, scheduler):
     monkeypatch.chdir(folder)
     scripts = [
         worker_script(site, "memwalk-1", "tls://127.0.0.1:1", folder, folder / "driver.log"),
-        driver_script(site, "name", ["run", str(folder / "s.yaml")], Turn(folder, 1)),
+        driver_script(site, "name", ["run", str(folder / "s.yaml")], SubmittedJob(folder, 1)),
     ]
     for script in scripts:
         assert "touch" not in script.split("\nexec")[0]
@@ -121,20 +121,20 @@ def test_a_driver_is_interrupted_before_its_walltime(tmp_path):
     python = tmp_path / "python"
     python.write_text(f"""#!{sys.executable}
 import time
-from memwalk import process
-from memwalk.cluster.turn import Turn
+from memwalk.system import signals as process
+from memwalk.execution.cluster.submitted_job import SubmittedJob
 process.take_over()
 try:
-    with process.time_limit(Turn.current().end):
+    with process.time_limit(SubmittedJob.current().end):
         time.sleep(1000)
 except process.OutOfTimeError:
-    print(Turn.current().number)
+    print(SubmittedJob.current().number)
 """)
     python.chmod(0o700)
     site = Site(
         scheduler="slurm", python=str(python), prologue="SECONDS=3300", driver={"walltime": "01:00:00"}
     )
-    call("bash", input=driver_script(site, "name", [], Turn(tmp_path, 7)))
+    call("bash", input=driver_script(site, "name", [], SubmittedJob(tmp_path, 7)))
     assert (tmp_path / "driver.log").read_text() == "7\n"
 
 

@@ -11,16 +11,17 @@ from unittest.mock import patch
 import pytest
 
 import memwalk as package
-from memwalk.cluster import fleet, jobs, queue
-from memwalk.cluster.leftovers import clear_dead_runs, keys_of
-from memwalk.cluster.site import Site
-from memwalk.cluster.turn import Turn
 from memwalk.errors import ConfigError, MemwalkError
-from memwalk.pipeline import direct, relay, submission
+from memwalk.execution.cluster import fleet, jobs, queue
+from memwalk.execution.cluster.leftovers import clear_dead_runs, keys_of
+from memwalk.execution.cluster.site import Site
+from memwalk.execution.cluster.submitted_job import SubmittedJob
+from memwalk.pipeline import resubmit, submission
+from memwalk.pipeline import run as direct
 from memwalk.pipeline.request import Request, read_sweep
 from memwalk.pipeline.state import State
-from memwalk.process import OutOfTimeError
-from memwalk.store.runs import Presence, Run, live, recorded
+from memwalk.store.heartbeat import Heartbeat, Run, live, recorded
+from memwalk.system.signals import OutOfTimeError
 from running import MEMWALK, SMALL, background, call, changed, memwalk, snakemake, wait_until, write
 
 SITE = {"scheduler": "slurm", "interface": "lo", "max_jobs": 2}
@@ -89,9 +90,9 @@ def test_a_job_has_a_successor_only_after_progress(
     with patch.object(direct, "run", side_effect=None if in_time else OutOfTimeError):
         if submitted is None:
             with pytest.raises(MemwalkError, match="stored nothing and made no result"):
-                relay.take_turn(state, Turn.current(), [])
+                resubmit.take_turn(state, SubmittedJob.current(), [])
         else:
-            relay.take_turn(state, Turn.current(), [])
+            resubmit.take_turn(state, SubmittedJob.current(), [])
     assert [name.rpartition("-")[2] for name in mock_slurm.names()] == (submitted or [])
     for number in range(1, len(submitted or []) + 1):
         assert re.search(rf"' {3 + number} \S+ {tmp_path}/the logs'", mock_slurm.script(number))
@@ -149,7 +150,7 @@ def test_a_run_taken_for_dead_heals_and_admits_what_it_cannot_cancel(
     monkeypatch.setattr(fleet, "GRACE", 0)
     run = Run(sweeps=["s"])
     with (
-        Presence(tmp_path, run).held(print) as presence,
+        Heartbeat(tmp_path, run).held(print) as presence,
         jobs.job_pool(Site(**SITE), presence, tmp_path) as pool,
     ):
         wait_until(lambda: pool.tend(9, 999) and len(pool.fleet.ids()) == 2)

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 import memwalk
 from compare.samples import mislabelled, simulated
 from memwalk import figures, fits, theory
-from memwalk.compare import judge
-from memwalk.compare.advice import advice
+from memwalk.analysis.advice import advice
+from memwalk.analysis.verdict import judge
 from memwalk.config import Tolerance
 from memwalk.errors import ConfigError
 from memwalk.report.sweep import write_report

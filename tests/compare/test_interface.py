@@ -9,7 +9,8 @@ import xarray as xr
 
 from compare.samples import joined, simulated
 from memwalk import theory
-from memwalk.compare import judge, noise
+from memwalk.analysis import noise
+from memwalk.analysis.verdict import judge
 from memwalk.config import Tolerance
 from memwalk_kernels.schedule import Schedule
 
@@ -126,5 +127,5 @@ def test_an_error_of_zero_leaves_room_for_walkers_not_seen(walkers):
 
 
 def test_import_is_light():
-    code = "import sys, memwalk.compare; print({'numba', 'distributed', 'matplotlib'} & set(sys.modules))"
+    code = "import sys, memwalk.analysis.verdict; print({'numba', 'distributed', 'matplotlib'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

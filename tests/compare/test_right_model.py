@@ -5,7 +5,7 @@ import pytest
 
 from compare.samples import joined, looped, simulated
 from memwalk import theory
-from memwalk.compare import judge
+from memwalk.analysis.verdict import judge
 from memwalk.config import Tolerance
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]

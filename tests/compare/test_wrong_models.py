@@ -3,7 +3,7 @@
 import pytest
 
 from compare.samples import looped, mislabelled, simulated
-from memwalk.compare import judge
+from memwalk.analysis.verdict import judge
 from memwalk.config import Tolerance
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]

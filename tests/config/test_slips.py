@@ -6,9 +6,9 @@ import warnings
 import numpy as np
 import pytest
 
-from memwalk.cluster.site import Site
 from memwalk.config import ConfigWarning, echo, load_model
 from memwalk.errors import ConfigError
+from memwalk.execution.cluster.site import Site
 
 
 def test_a_lone_number_of_seeds_warns(load, text):

@@ -184,7 +184,7 @@ def test_without_ax_a_column_wide_figure_opens(sweep):
 @pytest.mark.slow
 def test_import_leaves_matplotlib_alone():
     code = (
-        "import sys, matplotlib; before = matplotlib.rcParams.copy(); import memwalk.paper, memwalk.report;"
+        "import sys, matplotlib; before = matplotlib.rcParams.copy(); import memwalk.report.paper, memwalk.report;"
         "assert 'matplotlib.pyplot' not in sys.modules; assert dict.__eq__(before, matplotlib.rcParams)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

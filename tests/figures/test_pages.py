@@ -10,18 +10,18 @@ from PIL import Image
 
 import memwalk
 from figures.browser import in_a_phone
+from memwalk.analysis.predictions import predicted
 from memwalk.config import load_sweep
 from memwalk.fits import pool_seeds
-from memwalk.model.theories import predicted
-from memwalk.paper import write_paper
 from memwalk.pipeline.results import Results
 from memwalk.report import charts
 from memwalk.report.names import PAPER_FIGURES
 from memwalk.report.page import measured
+from memwalk.report.paper import write_paper
 from memwalk.report.selection import around_threshold, planes, sample, through
 from memwalk.report.sweep import write_report
 from memwalk.report.verdicts import point_table, verdict_counts
-from memwalk.shipped import paper_configs
+from memwalk.system.shipped import paper_configs
 from running import ROOT, open_sweep
 from running import memwalk as command
 

@@ -14,11 +14,11 @@ import pytest
 import xarray as xr
 
 from memwalk import simulate
+from memwalk.cells import Cell
 from memwalk.config import sweep_from_mapping
-from memwalk.model.parameters import Cell
-from memwalk.tasks.compute import run_batch
-from memwalk.tasks.plan import form_batches
-from memwalk_kernels import KERNEL_VERSION, batch, layout
+from memwalk.execution.compute import run_batch
+from memwalk.execution.plan import form_batches
+from memwalk_kernels import KERNEL_VERSION, lattice, layout
 from memwalk_kernels.schedule import Schedule
 
 # If one of these changes, so has what a cell means: raise KERNEL_VERSION and add an entry. Never edit a hash.
@@ -120,8 +120,8 @@ def test_a_cell_is_the_same_alone_and_in_any_grid(mu, streams):
 @pytest.mark.slow
 def test_walkers_can_be_split_anywhere_and_stored_in_any_width():
     def sums(size, *ranges):
-        lanes = batch.Batch([0.05, 0.1], [0.6] * 2, [1] * 2, 2, (0,), (1, 0), Schedule(3000), size)
-        first, *rest = (batch.run(lanes, walkers) for walkers in ranges)
+        lanes = lattice.Walk([0.05, 0.1], [0.6] * 2, [1] * 2, 2, (0,), (1, 0), Schedule(3000), size)
+        first, *rest = (lattice.run(lanes, walkers) for walkers in ranges)
         return {
             name: sum((more[name] for more in rest), tally).sums.tolist() for name, tally in first.items()
         }

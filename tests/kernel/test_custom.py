@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from memwalk_kernels import batch, custom, rule
+from memwalk_kernels import custom, lattice, rule
 from memwalk_kernels.schedule import Schedule
 from observed import observe
 
@@ -60,9 +60,9 @@ def test_each_walker_and_key_has_its_own_stream_and_all_cells_one_compilation():
 @pytest.mark.parametrize("x0", [(0,), (1, 0)])
 def test_the_base_example_is_the_built_in_walk(x0):
     walkers, schedule = 4000, Schedule(500)
-    lanes = batch.Batch([0.3] * 2, [0.7, 0.73], [1] * 2, 2, x0, KEY, schedule, 1)
+    lanes = lattice.Walk([0.3] * 2, [0.7, 0.73], [1] * 2, 2, x0, KEY, schedule, 1)
     theirs, ours = (
-        batch.run(lanes, range(walkers, 2 * walkers)),
+        lattice.run(lanes, range(walkers, 2 * walkers)),
         run(BASE, values(500, x0, gamma=0.7), range(walkers)),
     )
     scores = []

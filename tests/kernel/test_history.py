@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 from memwalk import theory
-from memwalk_kernels import batch, layout, probes
+from memwalk_kernels import lattice, layout, probes
 from memwalk_kernels.clock import steps_to
 from memwalk_kernels.schedule import Schedule
 from variates import draw
@@ -23,11 +23,11 @@ SIZES = [16, 17, 1000, 65_536, 2**31]
 
 def cells(schedule, mu=2, q=Q, gamma=0.7, x0=(0,)):
     gammas = np.broadcast_to(gamma, len(q)).tolist()
-    return batch.Batch(q, gammas, [1] * len(q), mu, x0, KEY, schedule, 1 if mu == 2 else 4)
+    return lattice.Walk(q, gammas, [1] * len(q), mu, x0, KEY, schedule, 1 if mu == 2 else 4)
 
 
 def sums(lanes, *ranges):
-    first, *rest = (batch.run(lanes, walkers) for walkers in ranges)
+    first, *rest = (lattice.run(lanes, walkers) for walkers in ranges)
     return {name: sum((more[name] for more in rest), tally).sums for name, tally in first.items()}
 
 
@@ -130,7 +130,7 @@ def test_without_resets_it_is_a_plain_walk_of_as_many_steps_in_any_width():
 
     def end(schedule):
         lanes = cells(schedule, q=[0] * 3, gamma=[0, 0.5, 0.9], x0=(1,))
-        return batch.sample(lanes, range(20), np.empty(0, np.uint8)).path[:, -1]
+        return lattice.sample(lanes, range(20), np.empty(0, np.uint8)).path[:, -1]
 
     assert abs(end(bounded)).max() > 256
     np.testing.assert_equal(end(bounded), end(Schedule(bounded.total_steps)))

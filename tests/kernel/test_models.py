@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from memwalk_kernels import batch, layout
+from memwalk_kernels import lattice, layout
 from memwalk_kernels.schedule import Schedule
 
 KEY, SIGMAS = (9, 2), 4.5
@@ -17,7 +17,7 @@ KEY, SIGMAS = (9, 2), 4.5
 def cells(schedule, q=0.3, gamma=0.6, tau=1, x0=(0,), size=1, **model):
     """Eight lanes, as in `test_twin.py`, whose compiled kernels then serve here too."""
     q, gamma, tau = (np.resize(values, 8).tolist() for values in (q, gamma, tau))
-    return batch.Batch(q, gamma, tau, 2, x0, KEY, schedule, size, **model)
+    return lattice.Walk(q, gamma, tau, 2, x0, KEY, schedule, size, **model)
 
 
 def z_scores(tally, walkers, expected):
@@ -74,7 +74,7 @@ IN_A_PLANE = (((-1, 1), 0.8), ((0, 1), 0.9), ((-1, 0), 0.5), ((1, 1), 0.3), ((-2
 )
 def test_traps_at_small_times_match_the_sum_over_histories(lanes):
     walkers, traps = 50_000, 1 + len(lanes.traps)
-    tally = batch.run(lanes, range(walkers))["traps_window"].sums[:, : 6 * traps, 0]
+    tally = lattice.run(lanes, range(walkers))["traps_window"].sums[:, : 6 * traps, 0]
     gammas = {(0,) * len(lanes.x0): 0.6} | dict(lanes.traps)
     right, wrong = (
         z_scores(tally, walkers, sum_over_histories(0.3, lanes.tau[0], lanes.x0, these, 5).ravel())
@@ -89,7 +89,7 @@ def test_the_late_shares_of_the_traps_are_those_of_the_stationary_theory():
     walkers, schedule = 200, Schedule(10**60, history=4096)
     theory = np.array([0.07664749845, 0.5349132977, 0.02026445348])
     lanes = cells(schedule, 0.2, [0.7, 0.72], traps=(((5,), 0.8), ((-3,), 0.6)))
-    mean, square = batch.run(lanes, range(walkers))["traps_late"].sums[..., :2] / walkers
+    mean, square = lattice.run(lanes, range(walkers))["traps_late"].sums[..., :2] / walkers
     window = np.diff(schedule.octaves)[1]
     allowed = SIGMAS * np.sqrt((square - mean**2) / (walkers - 1)) / window + 5 / (4096 * theory.sum())
     right, wrong = (abs(mean / window - theory[:, None]) < allowed).all(axis=0)
@@ -106,7 +106,7 @@ def test_the_late_shares_of_the_traps_are_those_of_the_stationary_theory():
 )
 def test_forgetting_at_small_times_matches_the_sum_over_histories(law, right, wrong):
     walkers = 100_000
-    tally = batch.run(cells(Schedule(6), 0.5, 0.3, size=2, **law), range(walkers))["on_trap"].sums[..., 0]
+    tally = lattice.run(cells(Schedule(6), 0.5, 0.3, size=2, **law), range(walkers))["on_trap"].sums[..., 0]
     right, wrong = (sum_over_histories(0.5, 1, (0,), {(0,): 0.3}, 6, w)[:, 0] for w in (right, wrong))
     assert z_scores(tally, walkers, right).max() < SIGMAS < z_scores(tally, walkers, wrong).max()
 
@@ -125,18 +125,18 @@ def test_forgetting_at_small_times_matches_the_sum_over_histories(law, right, wr
 def test_without_a_trap_forgetting_spreads_by_the_exact_recursion(law, exact):
     walkers, lanes = 5000, cells(Schedule(10_000), [0.3, 0.42], 0, size=2, **law)
     right, wrong = z_scores(
-        batch.run(lanes, range(walkers))["square_displacement"].sums[:, -1, :2], walkers, exact
+        lattice.run(lanes, range(walkers))["square_displacement"].sums[:, -1, :2], walkers, exact
     )
     assert right < SIGMAS < wrong
 
 
 def test_a_walker_that_forgets_is_the_same_beside_any_cell_and_however_long_it_goes_on():
     lanes = cells(Schedule(70_000), 0.2, size=2, forget_power=0.8)
-    paths = batch.positions(lanes, range(5), range(70_001))[..., 0]
+    paths = lattice.positions(lanes, range(5), range(70_001))[..., 0]
     other = replace(lanes, q=[0.2, *[1] * 7], schedule=Schedule(1500))
-    np.testing.assert_equal(batch.positions(other, range(5), range(1501))[..., 0], paths[:, :1501])
+    np.testing.assert_equal(lattice.positions(other, range(5), range(1501))[..., 0], paths[:, :1501])
     np.testing.assert_equal(
-        batch.sample(lanes, range(5), np.empty(0, np.uint8)).path[..., 0], paths[:, lanes.schedule.times]
+        lattice.sample(lanes, range(5), np.empty(0, np.uint8)).path[..., 0], paths[:, lanes.schedule.times]
     )
 
 
@@ -151,8 +151,8 @@ def test_coordinates_are_wider_with_forgetting():
 def test_a_narrow_coordinate_is_never_taken_for_a_far_trap(site):
     lanes = cells(Schedule(300), traps=(((site,), 1.0),))
     assert layout.coordinate_bytes(0.9, 2, 300, lanes.reach) == 2
-    found = batch.positions(lanes, range(20), range(301))
-    np.testing.assert_equal(found, batch.positions(replace(lanes, traps=()), range(20), range(301)))
+    found = lattice.positions(lanes, range(20), range(301))
+    np.testing.assert_equal(found, lattice.positions(replace(lanes, traps=()), range(20), range(301)))
 
 
 @pytest.mark.parametrize(

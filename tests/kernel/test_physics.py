@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from memwalk import simulate, theory
-from memwalk_kernels import batch
+from memwalk_kernels import lattice
 from memwalk_kernels.schedule import Schedule
 
 SIGMAS = 4.5  # for a few hundred comparisons in all: a right kernel fails one in 1,000 such suites
@@ -110,8 +110,8 @@ JAVA = {
 def test_late_times_match_the_first_authors_program(x0):
     walkers, (q, gamma, p0, error) = 10_000, np.transpose(JAVA[x0])
     gammas = np.concatenate([gamma, gamma + 0.02])
-    lanes = batch.Batch(np.tile(q, 2), gammas, [1] * len(gammas), 2, (x0,), (6, 0), Schedule(10_000), 1)
-    mean, square = batch.run(lanes, range(walkers))["octaves"].sums[:, 1].reshape(2, 2, -1) / walkers
+    lanes = lattice.Walk(np.tile(q, 2), gammas, [1] * len(gammas), 2, (x0,), (6, 0), Schedule(10_000), 1)
+    mean, square = lattice.run(lanes, range(walkers))["octaves"].sums[:, 1].reshape(2, 2, -1) / walkers
     ours = np.sqrt((square - mean**2) / (walkers - 1)) / 5000
     right, wrong = abs(mean / 5000 - p0) / np.hypot(error, ours)
     assert right.max() < SIGMAS < wrong.min()

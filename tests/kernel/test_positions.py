@@ -6,33 +6,35 @@ from decimal import Decimal, localcontext
 import numpy as np
 import pytest
 
-from memwalk_kernels import batch, clock
+from memwalk_kernels import clock, lattice
 from memwalk_kernels.schedule import Schedule
 
 SCHEDULES = [Schedule(100_000), Schedule(10**30, history=100)]
 
 
 def cells(schedule):
-    return batch.Batch(np.linspace(0.2, 0.9, 19), [0.7] * 19, [1] * 19, 2, (0,), (2, 0), schedule, 1)
+    return lattice.Walk(np.linspace(0.2, 0.9, 19), [0.7] * 19, [1] * 19, 2, (0,), (2, 0), schedule, 1)
 
 
 @pytest.mark.parametrize("schedule", [Schedule(700), SCHEDULES[1]])
 def test_paths_rebuild_the_tally_in_any_range_of_walkers_and_times(schedule):
     lanes = cells(schedule)
-    paths = batch.positions(lanes, range(300), schedule.times)
+    paths = lattice.positions(lanes, range(300), schedule.times)
     assert (paths.dtype, paths.shape) == (np.int64, (300, len(schedule.times), 1, 19))
-    np.testing.assert_equal((paths == 0).sum(axis=(0, 2)), batch.run(lanes, range(300))["on_trap"].sums[0])
-    np.testing.assert_equal(batch.positions(lanes, range(270, 273), schedule.times[:25]), paths[270:273, :25])
-    np.testing.assert_equal(batch.positions(lanes, range(2), [0]), paths[:2, :1])
-    assert batch.positions(lanes, range(2), []).shape == (2, 0, 1, 19)
+    np.testing.assert_equal((paths == 0).sum(axis=(0, 2)), lattice.run(lanes, range(300))["on_trap"].sums[0])
+    np.testing.assert_equal(
+        lattice.positions(lanes, range(270, 273), schedule.times[:25]), paths[270:273, :25]
+    )
+    np.testing.assert_equal(lattice.positions(lanes, range(2), [0]), paths[:2, :1])
+    assert lattice.positions(lanes, range(2), []).shape == (2, 0, 1, 19)
 
 
 @pytest.mark.parametrize("schedule", SCHEDULES)
 def test_little_is_held_besides_the_result_and_one_history(schedule):
     lanes, times = cells(schedule), range(100_001)
-    batch.positions(lanes, range(1), [1])
+    lattice.positions(lanes, range(1), [1])
     tracemalloc.start()
-    paths = batch.positions(lanes, range(2), times)
+    paths = lattice.positions(lanes, range(2), times)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     history = 32 * schedule.slots[-1] + 2**22  # aligned to a huge page
@@ -43,7 +45,7 @@ def test_little_is_held_besides_the_result_and_one_history(schedule):
 @pytest.mark.parametrize("times", [[-1, 5], [3, 2], [0, 50, 7, 60], [0, 10**31]])
 def test_times_out_of_order_or_range_are_refused(schedule, times):
     with pytest.raises(ValueError, match="sorted"):
-        batch.positions(cells(schedule), range(1), times)
+        lattice.positions(cells(schedule), range(1), times)
 
 
 @pytest.mark.parametrize("slots", [16, 65_536, 2**31])

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from memwalk_kernels import batch, layout, reference
+from memwalk_kernels import lattice, layout, reference
 from memwalk_kernels.clock import steps_to
 from memwalk_kernels.lags import lag_tables
 from memwalk_kernels.schedule import Schedule
@@ -21,7 +21,7 @@ def make_batch(cells, mu, x0, size, depletes, schedule, **model):
     q, gamma, tau = rng.random((3, cells)) * [[0.7], [1], [1]]
     if cells > 4:
         q[:4], gamma[:4], tau[:4] = [0, 1, 0.3, 0.2], [0.5, 0.5, 0, 1], [1, 0.5, 0.5, 0]
-    return batch.Batch(
+    return lattice.Walk(
         list(q), list(gamma), list(tau) if depletes else [1] * cells, mu, x0, KEY, schedule, size, **model
     )
 
@@ -38,16 +38,16 @@ def follow(cell, x0, steps, schedule, traps):
 
 def assert_twin(lanes):
     schedule = lanes.schedule
-    tallies = batch.run(lanes, WALKERS)
+    tallies = lattice.run(lanes, WALKERS)
     model = {"slots": schedule.history, "traps": len(lanes.traps)}
     if lanes.forgets:
         model["lags"] = lag_tables(lanes.forget_power, lanes.forget_time, schedule.t_max)
     drawn = [
         steps_of(KEY, walker, schedule.total_steps, lanes.mu, len(lanes.x0), **model) for walker in WALKERS
     ]
-    positions = batch.sample(lanes, WALKERS, np.empty(0, np.uint8)).positions
+    positions = lattice.sample(lanes, WALKERS, np.empty(0, np.uint8)).positions
     times = sorted([*range(min(schedule.t_max, 1300)), *(schedule.t_max // k for k in range(1, 40))])
-    paths = batch.positions(lanes, WALKERS, times)
+    paths = lattice.positions(lanes, WALKERS, times)
     steps = [steps_to(t, schedule.history) for t in times]
     for lane, cell in enumerate(zip(lanes.q, lanes.gamma, lanes.tau, strict=True)):
         walks = [follow(cell, lanes.x0, variates, schedule, lanes.traps) for variates in drawn]
@@ -127,8 +127,8 @@ def test_forgetting_equals_the_plain_walk(cells, mu, x0, size, depletes, traps, 
     "schedule", [Schedule(1500, (1,), 1), pytest.param(Schedule(10**40, (1,), 1, 16), marks=SLOW)]
 )
 def test_a_coordinate_that_outgrows_its_type_is_still_exact(x0, schedule):
-    lanes = batch.Batch([0.0, 0.01, 0.5], [0.5] * 3, [1] * 3, 2, x0, KEY, schedule, 1)
-    assert abs(batch.sample(lanes, WALKERS, np.empty(0, np.uint8)).positions).max() > 128
+    lanes = lattice.Walk([0.0, 0.01, 0.5], [0.5] * 3, [1] * 3, 2, x0, KEY, schedule, 1)
+    assert abs(lattice.sample(lanes, WALKERS, np.empty(0, np.uint8)).positions).max() > 128
     assert_twin(lanes)
 
 

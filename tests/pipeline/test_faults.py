@@ -13,11 +13,11 @@ import psutil
 import pytest
 import xarray as xr
 
-from memwalk.cluster.local import local_pool
-from memwalk.cluster.site import Site
 from memwalk.errors import MemwalkError
+from memwalk.execution import compute, plan
+from memwalk.execution.cluster.site import Site
+from memwalk.execution.local import local_pool
 from memwalk.store import parts as store_parts
-from memwalk.tasks import compute, plan
 from running import (
     LONG,
     MEMWALK,

@@ -11,8 +11,8 @@ import memwalk_kernels
 from memwalk import simulate
 from memwalk.config import sweep_from_mapping
 from memwalk.dataset import blocks
+from memwalk.execution import plan
 from memwalk.store.survey import survey
-from memwalk.tasks import plan
 from running import SMALL, changed, memwalk, open_sweep, parts, stored_cells, write
 
 

@@ -13,13 +13,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from memwalk import simulate
-from memwalk.cluster.worker import run_task
 from memwalk.config import sweep_from_mapping
+from memwalk.execution.plan import Task
+from memwalk.execution.worker import run_task
 from memwalk.pipeline.request import Request, read_site, read_sweep
 from memwalk.pipeline.state import State
 from memwalk.store.format import read_part
 from memwalk.store.pieces import read_tallies, write_piece
-from memwalk.tasks.plan import Task
 from memwalk_kernels.tally import Tally
 from running import (
     LONG,

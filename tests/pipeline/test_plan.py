@@ -7,12 +7,12 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from memwalk.cells import to_columns
 from memwalk.config import sweep_from_mapping
 from memwalk.dataset.blocks import chunk_lengths
-from memwalk.model.cells import to_columns
-from memwalk.model.parameters import FIRST_AXES
-from memwalk.store.places import Places
-from memwalk.tasks.plan import form_batches, form_tasks
+from memwalk.execution.plan import form_batches, form_tasks
+from memwalk.models.parameters import FIRST_AXES
+from memwalk.store.grid_index import GridIndex
 from memwalk_kernels import layout
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=80)
@@ -46,7 +46,7 @@ CONFIGS = st.fixed_dictionaries(
 @given(CONFIGS, st.integers(1, 64), st.sampled_from([470 * 10**6, 10**10]), st.integers(0, 100))
 def test_every_walker_of_every_missing_cell_is_planned_once(config, workers, memory, seed):
     sweep = sweep_from_mapping(config, "test")
-    recipe, places = sweep.recipe, Places(sweep)
+    recipe, places = sweep.recipe, GridIndex(sweep)
     missing = np.random.default_rng(seed).random(places.shape) < 0.7
     batches = form_batches(recipe, places.cells(missing)[recipe], memory)
     for batch in batches:

@@ -9,7 +9,7 @@ from distributed import Client
 import memwalk
 from memwalk.config import sweep_from_mapping
 from memwalk.errors import ConfigError, MemwalkError
-from memwalk.pipeline import opening
+from memwalk.pipeline import open_results as opening
 from running import LONG, SMALL, call, changed, open_sweep
 
 

@@ -9,9 +9,9 @@ import pytest
 import xarray as xr
 
 from memwalk import paths, simulate, theory
+from memwalk.analysis.predictions import predicted
 from memwalk.config import DATASET_NAMES, load_sweep
 from memwalk.errors import ConfigError
-from memwalk.model.theories import predicted
 from running import ROOT, SMALL, changed, memwalk, open_sweep, parts, stored_cells, write
 
 CELL = {"q": 0.3, "gamma": 0.7, "mu": 2, "d": 1, "seed": 4, "t_max": 300}

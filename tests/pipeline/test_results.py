@@ -14,12 +14,12 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from memwalk import run, simulate
+from memwalk.cells import from_columns
 from memwalk.config import sweep_from_mapping
 from memwalk.dataset import blocks
 from memwalk.dataset.stored import write_dataset
 from memwalk.errors import MemwalkError
-from memwalk.model.cells import from_columns
-from memwalk.pipeline import products, upkeep
+from memwalk.pipeline import maintenance, products
 from memwalk.store.format import read_part
 from memwalk.store.parts import open_arrays, read_rows, write_part
 from memwalk.store.survey import Survey, survey
@@ -62,7 +62,7 @@ def test_verify_notices_harm_to_any_file(finished):
             continue
         cut(folder / name)
         with pytest.raises(MemwalkError, match=f"{name} is cut short"):
-            upkeep.verify(folder.parent, print)
+            maintenance.verify(folder.parent, print)
         (folder / name).write_bytes(whole)
     assert f"files in {folder}: all whole" in memwalk("verify", "--out", folder.parent)
 

@@ -10,15 +10,15 @@ import pytest
 import xarray as xr
 from zarr.storage import ZipStore
 
+from memwalk.cells import from_columns
 from memwalk.config import sweep_from_mapping
 from memwalk.errors import MemwalkError
-from memwalk.model.cells import from_columns
+from memwalk.execution.compute import run_batch, stack
+from memwalk.execution.plan import form_batches
 from memwalk.store import format as store_format
 from memwalk.store.format import DamagedPartError, read_part
 from memwalk.store.parts import open_arrays, read_rows, write_part
 from memwalk.store.survey import survey
-from memwalk.tasks.compute import run_batch, stack
-from memwalk.tasks.plan import form_batches
 from memwalk_kernels import KERNEL_VERSION
 from running import ROOT, SMALL, changed, memwalk, open_sweep, parts, stored_cells, write
 

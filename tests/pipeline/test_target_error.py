@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from memwalk import fits, simulate
-from memwalk.model import stopping
+from memwalk.store import stopping
 from running import SMALL, changed, memwalk, open_sweep, parts, stored_cells, write
 
 POOL = changed(SMALL, q=[0.1, 0.3], gamma=[0.7, 0.99], seed=list(range(12)), walkers=50)

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 import memwalk
 from memwalk import cli, config
-from memwalk.cluster.site import Site
+from memwalk.execution.cluster.site import Site
 
 
 def arguments(function):

@@ -2,7 +2,7 @@ PAPER_PAGE, *PAPER_FIGURES, PAPER_CHECKSUMS = RUN.paper_files()
 
 
 rule paper:
-    """Bring the sweeps config/paper_*.yaml up to date, and draw the paper's figures from them."""
+    """Bring the sweeps config/paper/paper_*.yaml up to date, and draw the paper's figures from them."""
     input:
         RUN.forced_if_stale("paper", PAPER_PAGE),
     output:

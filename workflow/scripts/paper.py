@@ -1,4 +1,4 @@
-from memwalk.pipeline import direct
+from memwalk.pipeline import run as direct
 from memwalk.pipeline.job import job_of
 from memwalk.pipeline.state import State
 

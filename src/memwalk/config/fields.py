@@ -11,7 +11,7 @@ from memwalk.config.axis import COUNT, read_axis, read_number_or_axis
 from memwalk.config.number import Number
 from memwalk.config.python_data import builtin
 from memwalk.config.refusal import Refusal, brief
-from memwalk.model.parameters import AXES, DEFAULTS, FIRST_AXES, SHARED, Lengths
+from memwalk.models.parameters import AXES, DEFAULTS, FIRST_AXES, SHARED, Lengths
 
 _BEYOND = {
     "mu": "for nearest neighbours write 2",

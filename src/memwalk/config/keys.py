@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from memwalk.config.refusal import Refusal
-from memwalk.model.parameters import SYMBOLS
+from memwalk.models.parameters import SYMBOLS
 
 # Accepted wherever their key is. Those of a site file are the batch systems' and dask-jobqueue's own words.
 _SYNONYMS = SYMBOLS | {

@@ -17,7 +17,7 @@ from memwalk.config.refusal import Key, brief, refuse
 from memwalk.config.settings import M, Settings
 from memwalk.config.text import read_text
 from memwalk.config.yaml_tree import parse_yaml
-from memwalk.model.parameters import AXES, DEFAULTS
+from memwalk.models.parameters import AXES, DEFAULTS
 
 _MOVES: dict[Key, Key] = {("grid", axis): (axis,) for axis in (*DEFAULTS, "n_seeds", "x0")}
 _MOVES |= {(axis,): ("grid", axis) for axis in AXES if axis not in DEFAULTS}

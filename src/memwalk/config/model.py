@@ -15,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from memwalk.cells import Recipe, Site
 from memwalk.config.axis import COUNT, read_axis, read_number_or_axis, unbuilt_length
 from memwalk.config.fields import NUMBERS, Section, axis, list_of, optional, scalar, schema, with_keys
 from memwalk.config.limits import MAX_CELLS, MAX_MAPS, MAX_TRAPS
@@ -23,9 +24,8 @@ from memwalk.config.python_data import builtin
 from memwalk.config.refusal import Refusal, below, brief
 from memwalk.config.rule import ARGUMENTS, Rule, check_name, read_rule
 from memwalk.config.sites import COORDINATE, read_starts, read_traps
-from memwalk.model.cells import Recipe, Site
-from memwalk.model.parameters import AXES, DEFAULTS, LONGEST_EXACT, POINT_AXES, SHARED
-from memwalk.units import format_whole
+from memwalk.display.units import format_whole
+from memwalk.models.parameters import AXES, DEFAULTS, LONGEST_EXACT, POINT_AXES, SHARED
 from memwalk_kernels import behaviour
 from memwalk_kernels.source import code_digest
 
@@ -167,7 +167,7 @@ class Sweep(_Registered):
     @model_validator(mode="before")
     @classmethod
     def _before_building(cls, data: Any) -> Any:
-        """Turn n_seeds into seeds, and count the cells of the ranges."""
+        """SubmittedJob n_seeds into seeds, and count the cells of the ranges."""
         if not isinstance(data, Mapping) or not isinstance(grid := data.get("grid"), Mapping):
             return data
         if data.get("n_seeds") is not None:

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
+from memwalk.cells import Site
 from memwalk.config.axis import read_list
 from memwalk.config.keys import respell
 from memwalk.config.limits import MAX_TRAPS
 from memwalk.config.number import Number
 from memwalk.config.python_data import builtin
 from memwalk.config.refusal import Refusal, below, brief
-from memwalk.model.cells import Site
 
 COORDINATE = Number(-(10**9), 10**9, whole=True)
 _SEVERAL = "for several starts, give each its brackets, as in [[0], [5], [10]]"

@@ -5,10 +5,10 @@ from decimal import Decimal
 from itertools import pairwise
 from math import isclose
 
+from memwalk.cells import Site
 from memwalk.config.model import Sweep, Tolerance
-from memwalk.model.cells import Site
-from memwalk.model.parameters import DEFAULTS
-from memwalk.units import count, format_whole
+from memwalk.display.units import count, format_whole
+from memwalk.models.parameters import DEFAULTS
 
 _SHOWN = 6  # the longest list that is given in full
 

@@ -86,7 +86,7 @@ def _mend_python(text: str) -> str:
 
 
 def _plain_spaces(text: str, place: Callable[[int], str]) -> str:
-    """Turn tabs and pasted no-break spaces into spaces, except where the width of a tab would matter."""
+    """SubmittedJob tabs and pasted no-break spaces into spaces, except where the width of a tab would matter."""
     text = re.sub("[\xa0\u2009\u202f]", " ", text).replace("\u200b", "")
     if not text.lstrip().startswith("{"):
         for number, line in enumerate(text.split("\n"), 1):

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from itertools import product
 
 from memwalk.config import Sweep
-from memwalk.tasks import cost
-from memwalk.tasks.plan import MOST_ENTRIES, slowest_first
+from memwalk.execution import cost
+from memwalk.execution.plan import MOST_ENTRIES, slowest_first
 
 Block = tuple[slice, ...]  # one slice for each axis
 

@@ -15,7 +15,7 @@ from memwalk.dataset.blocks import Block, runs_of
 from memwalk.dataset.frame import empty_dataset
 from memwalk.dataset.moments import COMPANION, Moments, unrecorded
 from memwalk.dataset.variables import evaluate, recorded
-from memwalk.parallel import Map
+from memwalk.execution.mapping import Map
 from memwalk.store.format import Sums
 
 _POINTS_AT_ONCE = 512
@@ -100,13 +100,13 @@ def _whole_points(
 
 def _of_points(
     sweep: Sweep, frame: xr.Dataset, judged: bool, points: tuple[Indices, Moments]
-) -> tuple[Indices, dict[Any, xr.Variable]]:
+) -> tuple[Indices, dict[str, xr.Variable]]:
     """The variables without a seed axis."""
     indices, moments = points
     data = evaluate(recorded(sweep.recipe, pooled=True), moments, ("point",), frame)
     if not judged:
         return indices, data
-    from memwalk.compare import judge
+    from memwalk.analysis.verdict import judge
 
     data["pooled_walkers"] = xr.Variable(
         "point", moments.walkers.astype(np.int64), {"long_name": "walkers behind p0"}
@@ -129,7 +129,9 @@ def _of_points(
         ("point",),
         frame,
     )
-    return indices, data | dict(judge(whole.assign(data | rest), sweep.tolerance).variables)
+    return indices, data | {
+        str(n): v for n, v in judge(whole.assign(data | rest), sweep.tolerance).variables.items()
+    }
 
 
 def build(
@@ -156,7 +158,7 @@ def build(
     for indices, variables in each(partial(_of_points, sweep, frame, judged), _whole_points(shape, filled)):
         for name, some in variables.items():
             if name not in data:
-                dims = (*tuple(sweep.axes)[:-1], *some.dims[1:])
+                dims = (*tuple(sweep.axes)[:-1], *map(str, some.dims[1:]))
                 data[name] = xr.Variable(dims, np.zeros(shape[:-1] + some.shape[1:], some.dtype), some.attrs)
             data[name].data[np.unravel_index(indices, shape[:-1])] = some.data
     if judged:

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from memwalk import __version__
+from memwalk.analysis.labels import site_label
+from memwalk.cells import padded
 from memwalk.config import Sweep
-from memwalk.model.cells import padded
-from memwalk.model.labels import site_label
-from memwalk.model.parameters import AXES
+from memwalk.models.parameters import AXES
 from memwalk.store.format import FORMAT_VERSION
 from memwalk_kernels.schedule import RADIAL_EDGES, SHARE_EDGES
 

@@ -12,11 +12,11 @@ import zarr
 from memwalk.dataset.blocks import chunks_of, runs_of
 from memwalk.dataset.build import Indices, Source, build
 from memwalk.errors import MemwalkError
-from memwalk.parallel import mapping
+from memwalk.execution import cost
 from memwalk.store.format import DamagedPartError, Sums, checksum_of, read_checked
 from memwalk.store.parts import open_arrays, read_rows
 from memwalk.store.survey import Survey
-from memwalk.tasks import cost
+from memwalk.system.parallel import mapping
 
 _opened = lru_cache(maxsize=4)(open_arrays)
 

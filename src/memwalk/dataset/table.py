@@ -3,8 +3,8 @@
 import pandas as pd
 import xarray as xr
 
-from memwalk.compare.verdict import LONG_NAMES
-from memwalk.model.labels import symbols_of
+from memwalk.analysis.labels import symbols_of
+from memwalk.analysis.verdict import LONG_NAMES
 
 _FIRST = ("p0", "p0_err", "p0_drift", "p0_drift_err", "pooled_walkers", *LONG_NAMES)  # programs count columns
 

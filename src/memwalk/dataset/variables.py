@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from memwalk.cells import Recipe
 from memwalk.dataset.moments import Floats, Moments, UnrecordedError
-from memwalk.model.cells import Recipe
 from memwalk_kernels.schedule import Schedule
 
 Estimate = tuple[Floats, Floats]

@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from memwalk.analysis.labels import symbols_of
+from memwalk.analysis.predictions import predicted
 from memwalk.fits._input import WITHIN_A_POINT, is_described, joined_along, vetted, with_start
-from memwalk.model.labels import symbols_of
-from memwalk.model.parameters import DEFAULTS, SYMBOLS
-from memwalk.model.theories import predicted
+from memwalk.models.parameters import DEFAULTS, SYMBOLS
 
 _MOST_CURVES = 16
 _UNSAID = DEFAULTS | {"x0_site": "0"}  # a title leaves these values out

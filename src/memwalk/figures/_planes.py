@@ -12,12 +12,12 @@ from matplotlib.colors import LogNorm
 from numpy.typing import ArrayLike, NDArray
 
 from memwalk import theory
+from memwalk.analysis.labels import symbols_of
 from memwalk.figures import _style as style
 from memwalk.figures._curves import joined, split, time_label
 from memwalk.figures._sites import mark_sites
 from memwalk.fits import pool_seeds
 from memwalk.fits._input import needs, vetted
-from memwalk.model.labels import symbols_of
 
 _GAMMAS = np.linspace(1e-6, 1, 400)
 _DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))

@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from memwalk.analysis.labels import site_of
+from memwalk.analysis.predictions import from_trap
 from memwalk.figures import _style as style
-from memwalk.model.labels import site_of
-from memwalk.model.theories import from_trap
 
 
 def telling_bins(dataset: xr.Dataset) -> xr.Dataset:

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from memwalk import theory
-from memwalk.model.labels import site_label, symbols_of
-from memwalk.model.theories import predicted, traps_of
+from memwalk.analysis.labels import site_label, symbols_of
+from memwalk.analysis.predictions import predicted, traps_of
 
 P = ParamSpec("P")
 R = TypeVar("R")

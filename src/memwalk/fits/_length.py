@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from memwalk import theory
+from memwalk.analysis.predictions import predicted
 from memwalk.fits._input import needs, vetted
 from memwalk.fits._seeds import bootstrap
-from memwalk.model.theories import predicted
 
 
 def _length(occupation: xr.DataArray) -> xr.Dataset:

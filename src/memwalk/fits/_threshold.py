@@ -13,10 +13,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from memwalk import theory
+from memwalk.analysis.predictions import predicted
 from memwalk.fits._input import needs, vetted
 from memwalk.fits._polynomial import fit_in_log, last_decades
 from memwalk.fits._seeds import bootstrap
-from memwalk.model.theories import predicted
 from memwalk_kernels.schedule import DENSE_UP_TO
 
 # The curvature is far from linear in q, so a zero between distant values is a guess.
@@ -122,7 +122,7 @@ def threshold(dataset: xr.Dataset, *, decades: float = 3, since: float = 1e6) ->
 
     Examples
     --------
-    A walk on a line has q_c = 0, so there is nothing to find. `config/paper_long_threshold.yaml` has a sweep that does.
+    A walk on a line has q_c = 0, so there is nothing to find. `paper_long_threshold.yaml` has a sweep that does.
 
     >>> import warnings
     >>> import memwalk

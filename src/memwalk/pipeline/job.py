@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from memwalk.console import say
+from memwalk.display.console import say
 from memwalk.errors import MemwalkError
 from memwalk.pipeline.request import Request
 from memwalk.pipeline.results import Results
 from memwalk.pipeline.state import State
-from memwalk.process import INTERRUPTED, take_over
 from memwalk.store.survey import Survey
+from memwalk.system.signals import INTERRUPTED, take_over
 
 
 @dataclass(frozen=True)

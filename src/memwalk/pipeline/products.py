@@ -12,9 +12,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from memwalk.console import say
-from memwalk.files import locked, remove, remove_temporaries, sync, temporary_in, writing_to
-from memwalk.shipped import PACKAGE
+from memwalk.display.console import say
+from memwalk.system.files import locked, remove, remove_temporaries, sync, temporary_in, writing_to
+from memwalk.system.shipped import PACKAGE
 
 CHECKSUMS = ".checksums"
 _OLD = ".old"  # in a results folder: what is being replaced

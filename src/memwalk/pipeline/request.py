@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from memwalk import shipped
-from memwalk.cluster.site import Credentials, Site, parse_size
 from memwalk.config import Sweep, echo, load_model, load_sweep, read_text, sweep_from_mapping
 from memwalk.errors import ConfigError
+from memwalk.execution.cluster.site import Credentials, Site, parse_size
 from memwalk.pipeline.results import Results
 from memwalk.store.format import store_in
+from memwalk.system import shipped
 
 Config = str | os.PathLike[str] | Mapping[str, Any]
 _RESERVED = ("cells", "logs", "paper")

@@ -6,14 +6,14 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from memwalk.cells import Recipe, digest
 from memwalk.config import Sweep
-from memwalk.console import say
+from memwalk.display.console import say
+from memwalk.display.units import format_whole
 from memwalk.errors import MemwalkError
-from memwalk.model.cells import Recipe, digest
 from memwalk.pipeline.products import Product, code_digest, damage_in, record_in
 from memwalk.report import names
 from memwalk.store.survey import Survey
-from memwalk.units import format_whole
 
 CELLS, DATASET, PROVENANCE = "cells.json", "sweep.zarr", "provenance.json"
 RUN_LOCK = ".running"  # held for a whole run, where the folder's own lock is held for a step
@@ -33,9 +33,7 @@ class Results:
 
     def product(self, name: str) -> Product:
         if name == "report":
-            sweep = self.sweep
-            figures = names.sweep_figures(sweep.axes, any(sweep.starts), sweep.record.map_times, sweep.traps)
-            return _report(self.folder, figures, names.SWEEP_FIGURES)
+            return _report(self.folder, names.figures_of(self.sweep), names.SWEEP_FIGURES)
         return Product(self.folder, name, [DATASET] if name == "dataset" else ["summary.csv", PROVENANCE])
 
     def made_from(self, name: str, found: Survey) -> dict[str, str]:

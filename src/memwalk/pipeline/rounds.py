@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 
-from memwalk.cluster.driver import Driver
-from memwalk.cluster.pool import Pool
-from memwalk.console import Progress, say
+from memwalk.display.console import Progress, say
+from memwalk.display.units import count
 from memwalk.errors import MemwalkError
+from memwalk.execution.driver import Driver
+from memwalk.execution.pool import Pool
 from memwalk.pipeline.state import State
+from memwalk.store.inventory import set_aside
 from memwalk.store.pieces import discard
-from memwalk.store.upkeep import set_aside
-from memwalk.units import count
 
 
 def mended(state: State) -> State:

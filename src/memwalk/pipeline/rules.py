@@ -13,17 +13,17 @@ from typing import Any
 from snakemake.io import local
 from snakemake.logging import logger
 
-from memwalk import shipped
-from memwalk.console import say
+from memwalk.cells import digest
+from memwalk.display.console import say
 from memwalk.errors import ConfigError, MemwalkError
-from memwalk.files import locked
-from memwalk.model.cells import digest
 from memwalk.pipeline.job import Job
 from memwalk.pipeline.products import holding
 from memwalk.pipeline.request import Request, paper_sweeps, read_site, read_sweep
 from memwalk.pipeline.results import PRODUCTS, RUN_LOCK, paper_product
 from memwalk.pipeline.state import State
 from memwalk.pipeline.submission import refuse_shards
+from memwalk.system import shipped
+from memwalk.system.files import locked
 
 _WORKFLOW_KEYS = ("sweep", "name", "out", "site", "memory", "pathvars")
 

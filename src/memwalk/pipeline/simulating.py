@@ -5,17 +5,17 @@ from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 from typing import Any
 
-from memwalk.cluster.dask_failures import starting_dask
-from memwalk.cluster.local import local_pool
-from memwalk.cluster.pool import Pool, fork_pool
-from memwalk.console import Progress, say
-from memwalk.files import remove_temporaries, writing_to
-from memwalk.pipeline.live import live_run, log_folder
+from memwalk.display.console import Progress, say
+from memwalk.execution.dask_failures import starting_dask
+from memwalk.execution.local import local_pool
+from memwalk.execution.pool import Pool, fork_pool
 from memwalk.pipeline.rounds import fill, mended
+from memwalk.pipeline.run_record import live_run, log_folder
 from memwalk.pipeline.state import State
+from memwalk.store.heartbeat import Heartbeat
 from memwalk.store.pieces import discard, pieces_in
-from memwalk.store.runs import Presence
 from memwalk.store.survey import mark_format
+from memwalk.system.files import remove_temporaries, writing_to
 
 _WORTH_A_FORK, _WORTH_DASK = 1.0, 4.0  # seconds of work; they are about what each takes to start and stop
 
@@ -25,19 +25,19 @@ def _forks(workers: int) -> AbstractContextManager[Pool]:
     return fork_pool(workers)
 
 
-def _pool(state: State, client: Any, presence: Presence) -> AbstractContextManager[Pool]:
+def _pool(state: State, client: Any, presence: Heartbeat) -> AbstractContextManager[Pool]:
     request, site = state.request, state.request.site
     workers = min(request.cores, len(state.tasks))
     if request.shard or site.shards:
         return _forks(workers)
     if site.is_batch:
         with starting_dask():
-            from memwalk.cluster.jobs import job_pool
+            from memwalk.execution.cluster.jobs import job_pool
 
         return job_pool(site, presence, log_folder(request))
     if client is not None or site.address:
         with starting_dask():
-            from memwalk.cluster.dask_pools import DaskPool, existing_pool
+            from memwalk.execution.dask_pools import DaskPool, existing_pool
 
         return existing_pool(site) if client is None else nullcontext(DaskPool(client))
     seconds = sum(task.seconds for task in state.tasks)
@@ -50,7 +50,7 @@ def simulate(
     state: State,
     client: Any = None,
     meanwhile: Callable[[], object] = tuple,
-    presence: Presence | None = None,
+    presence: Heartbeat | None = None,
 ) -> State:
     """Compute and store the missing cells, and return the state after that. `presence` is the caller's live run."""
     store = state.request.store

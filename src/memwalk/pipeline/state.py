@@ -8,19 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from memwalk.cluster.scripts import lifetime
+from memwalk.cells import Cell, Recipe
+from memwalk.display.units import count, format_bytes, format_seconds
 from memwalk.errors import MemwalkError
-from memwalk.model.cells import Recipe
-from memwalk.model.parameters import Cell
+from memwalk.execution import cost
+from memwalk.execution.cluster.scripts import lifetime
+from memwalk.execution.plan import Batch, Task, check_memory, form_batches, form_tasks, try_out
+from memwalk.execution.shards import Share, share_of, within
 from memwalk.pipeline.request import Request
 from memwalk.pipeline.results import paper_made_from, paper_product
+from memwalk.store.other_settings import describe_relatives, relatives
 from memwalk.store.pieces import Piece, begun_cells, find_pieces
-from memwalk.store.relatives import describe_relatives, relatives
 from memwalk.store.survey import Survey, survey
-from memwalk.tasks import cost
-from memwalk.tasks.plan import Batch, Task, check_memory, form_batches, form_tasks
-from memwalk.tasks.shards import Share, share_of, within
-from memwalk.units import count, format_bytes, format_seconds
 
 
 def _once_each(sweeps: Iterable[dict[Recipe, list[Cell]]]) -> dict[Recipe, set[Cell]]:
@@ -82,10 +81,7 @@ class State:
         """Refuse what no worker could finish."""
         site = self.request.site
         check_memory(self.batches, site.memory_per_worker(self.request.cores))
-        if any(batch.recipe.model for batch in self.batches):
-            from memwalk.tasks.compute import try_rule
-
-            try_rule(self.batches)
+        try_out(self.batches)
         one_walker = max((batch.seconds / batch.recipe.walkers for batch in self.batches), default=0)
         if site.is_batch and one_walker > lifetime(site) / 2:
             raise MemwalkError(
@@ -143,8 +139,8 @@ class State:
                 f"{format_bytes(status['memory_bytes'])} of memory a worker, "
                 f"{format_bytes(status['disk_bytes'])} of disk."
             )
-            if any(found.missing and found.sweep.recipe.companions for found in self.surveys):
-                text += " A cell with a bounded history runs twice, once with a quarter of it, for p0_bias."
+            for remark in cost.remarks(found.sweep.recipe for found in self.surveys if found.missing):
+                text += f" {remark}"
             if any(found.sweep.target_error for found in self.surveys):
                 text += " Points that then miss target_error get more seeds."
         if status["other_recipe"]:

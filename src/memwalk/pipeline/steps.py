@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 
 from memwalk import __version__
-from memwalk.console import say
+from memwalk.display.console import say
 from memwalk.errors import MemwalkError
-from memwalk.files import locked, write_whole, writing_to
 from memwalk.pipeline.products import linked_copy, remove
 from memwalk.pipeline.results import CELLS, DATASET, PROVENANCE, Results
 from memwalk.store.format import store_in
 from memwalk.store.survey import Survey
+from memwalk.system.files import locked, write_whole, writing_to
+from memwalk.system.parallel import mapping
 
 
 def _open(results: Results) -> Any:
@@ -61,7 +62,7 @@ def _provenance(found: Survey) -> dict[str, Any]:
 
 
 def _summary(results: Results, found: Survey, stage: Path, cores: int) -> None:
-    from memwalk.compare.advice import advice
+    from memwalk.analysis.advice import advice
     from memwalk.dataset.table import point_table
 
     points = _open(results)
@@ -77,13 +78,15 @@ def _report(results: Results, found: Survey, stage: Path, cores: int) -> None:
     from memwalk.report.sweep import write_report
 
     shown = {"name": results.folder.name, "config_text": results.text}
-    write_report(_open(results), stage, provenance=_provenance(found), cores=cores, **shown)
+    with mapping(cores) as each:
+        write_report(_open(results), stage, provenance=_provenance(found), each=each, **shown)
 
 
 def paper(sweeps: Sequence[Results], stage: Path, cores: int) -> None:
-    from memwalk.paper import write_paper
+    from memwalk.report.paper import write_paper
 
-    write_paper({results.folder.name: _open(results) for results in sweeps}, stage, cores)
+    with mapping(cores) as each:
+        write_paper({results.folder.name: _open(results) for results in sweeps}, stage, each)
 
 
 def make(name: str, results: Results, found: Survey, cores: int, staged: Path | None = None) -> None:

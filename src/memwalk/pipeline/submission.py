@@ -7,23 +7,23 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from memwalk.cluster.queue import Queue, QueueError
-from memwalk.cluster.scripts import array_script, driver_script, lifetime, worker_script
-from memwalk.cluster.site import Site
-from memwalk.cluster.turn import Turn
-from memwalk.console import say
+from memwalk.cells import digest
+from memwalk.display.console import say
+from memwalk.display.units import format_seconds
 from memwalk.errors import ConfigError, MemwalkError
-from memwalk.files import writing_to
-from memwalk.model.cells import digest
-from memwalk.pipeline.live import clear_leftovers, log_folder
+from memwalk.execution.cluster.queue import Queue, QueueError
+from memwalk.execution.cluster.scripts import array_script, driver_script, lifetime, worker_script
+from memwalk.execution.cluster.site import Site
+from memwalk.execution.cluster.submitted_job import SubmittedJob
 from memwalk.pipeline.request import Request
+from memwalk.pipeline.run_record import clear_leftovers, log_folder
 from memwalk.pipeline.state import State
-from memwalk.units import format_seconds
+from memwalk.system.files import writing_to
 
 
 def refuse_shards(site: Site) -> None:
     """For callers that wait for results."""
-    if site.shards and not Turn.current():
+    if site.shards and not SubmittedJob.current():
         raise ConfigError(
             "shards: this site submits a job array and returns, which only the command `memwalk run` can do. "
             "Use that, or remove shards from the site."
@@ -35,9 +35,9 @@ def _prefix(request: Request) -> str:
     return f"mw-{digest([str(results.folder.resolve()) for results in request.sweeps])[:8]}-"
 
 
-def _next_turn(request: Request) -> Turn:
-    now = Turn.current()
-    return Turn(log_folder(request), now.number + 1 if now else 1, time.time())
+def _next_turn(request: Request) -> SubmittedJob:
+    now = SubmittedJob.current()
+    return SubmittedJob(log_folder(request), now.number + 1 if now else 1, time.time())
 
 
 def submit(request: Request, arguments: list[str], *, array: bool) -> str:

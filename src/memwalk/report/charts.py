@@ -8,10 +8,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from memwalk import theory
+from memwalk.analysis.labels import place_of, symbols_of
+from memwalk.analysis.predictions import predicted
 from memwalk.figures._sites import telling_bins
 from memwalk.fits import pool_seeds
-from memwalk.model.labels import place_of, symbols_of
-from memwalk.model.theories import predicted
 from memwalk.report.page import Chart, Picker, number
 from memwalk.report.selection import at_most, has_threshold, left_out, sample
 

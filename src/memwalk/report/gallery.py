@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from memwalk import figures
-from memwalk.model.labels import symbols_of
-from memwalk.model.theories import from_trap
-from memwalk.parallel import mapping
+from memwalk.analysis.labels import symbols_of
+from memwalk.analysis.predictions import from_trap
+from memwalk.execution.mapping import Map
 from memwalk.report import captions, names
 from memwalk.report.plates import Panel, Plate, draw_plate
 from memwalk.report.selection import (
@@ -125,10 +125,9 @@ def _draw(folder: Path, plate: tuple[str, Design]) -> Plate:
     return draw_plate(folder, plate[0], *plate[1])
 
 
-def draw_gallery(dataset: xr.Dataset, folder: Path, cores: int) -> list[Plate]:
+def draw_gallery(dataset: xr.Dataset, folder: Path, each: Map) -> list[Plate]:
     """The main figure comes first."""
     designs = _Designs(dataset)
     away = not from_trap(dataset).all()
     wanted = names.sweep_figures(designs.axes, away, "occupation_map" in dataset, "p_trap" in dataset)
-    with mapping(min(cores, len(wanted))) as each:
-        return list(each(partial(_draw, folder), [(name, getattr(designs, name)()) for name in wanted]))
+    return list(each(partial(_draw, folder), [(name, getattr(designs, name)()) for name in wanted]))

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from memwalk.model.parameters import AXES, DEFAULTS
+from memwalk.config import Sweep
+from memwalk.models.parameters import AXES, DEFAULTS
 
 # The first that a sweep has is its main figure.
 SWEEP_FIGURES = (
@@ -41,6 +42,10 @@ def sweep_figures(axes: Mapping[str, Sequence[Any]], away: object, maps: object,
         "occupation_maps": maps,
     }
     return [name for name in SWEEP_FIGURES if only_if.get(name, True)]
+
+
+def figures_of(sweep: Sweep) -> list[str]:
+    return sweep_figures(sweep.axes, any(sweep.starts), sweep.record.map_times, sweep.traps)
 
 
 def paper_figures(line: Mapping[str, Sequence[float]]) -> list[str]:

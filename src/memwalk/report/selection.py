@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from memwalk.model.labels import symbols_of
-from memwalk.model.parameters import DEFAULTS
-from memwalk.model.theories import from_trap
+from memwalk.analysis.labels import symbols_of
+from memwalk.analysis.predictions import from_trap
+from memwalk.models.parameters import DEFAULTS
 
 MOST_PANELS, MOST_CURVES, MOST_QS = 4, 5, 64
 _AROUND_Q_C = (1, 0.5, 1.5, 3)  # the q of the sample curves, over q_c

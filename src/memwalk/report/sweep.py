@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from memwalk.compare.advice import advice
-from memwalk.model.labels import symbols_of
-from memwalk.model.parameters import SHARED
-from memwalk.model.theories import traps_of
+from memwalk.analysis.advice import advice
+from memwalk.analysis.labels import symbols_of
+from memwalk.analysis.predictions import traps_of
+from memwalk.display.units import count, format_whole
+from memwalk.execution.mapping import Map
+from memwalk.models.parameters import SHARED
 from memwalk.report import captions, charts
 from memwalk.report.gallery import draw_gallery
 from memwalk.report.page import Section, Table, number, write_page
 from memwalk.report.selection import planes
 from memwalk.report.verdicts import point_table, threshold_table, verdict_counts
-from memwalk.units import count, format_whole
 
 _MOST_LISTED = 8
 _OUTCOMES = {  # of one point, and of several
@@ -140,7 +141,7 @@ def write_report(
     name: str,
     config_text: str,
     provenance: dict[str, Any],
-    cores: int = 1,
+    each: Map = map,
 ) -> None:
     """Write `folder/report.html`, and its figures as PNG and PDF in `folder/figures/`. The dataset has verdicts."""
     # What has no seeds is small, and is looked at again and again.
@@ -148,7 +149,7 @@ def write_report(
     dataset = dataset.copy()
     for key in small:
         dataset.variables[key].load()
-    (main, *plates), drawn = draw_gallery(dataset, folder, cores), planes(dataset)
+    (main, *plates), drawn = draw_gallery(dataset, folder, each), planes(dataset)
     sections = [
         _comparison(dataset, drawn),
         *_threshold(drawn),

@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from memwalk.model.labels import symbols_of
+from memwalk.analysis.labels import symbols_of
+from memwalk.display.units import count
 from memwalk.report.page import Table, fixed, measured, number
-from memwalk.units import count
 
 MOST_ROWS = 200
 # In the order of the table of points.

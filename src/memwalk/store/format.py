@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from memwalk.cells import Cell, Recipe, digest, to_columns
 from memwalk.errors import MemwalkError
-from memwalk.files import write_whole
-from memwalk.model.cells import Recipe, digest, to_columns
-from memwalk.model.parameters import AXES, Cell
+from memwalk.models.parameters import AXES
+from memwalk.system.files import write_whole
 
 FORMAT_VERSION = 1
 SUFFIX = ".zarr.zip"

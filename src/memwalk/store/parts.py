@@ -13,8 +13,7 @@ from zarr.buffer.cpu import Buffer
 from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.storage import MemoryStore
 
-from memwalk.model.cells import Recipe
-from memwalk.model.parameters import Cell
+from memwalk.cells import Cell, Recipe
 from memwalk.store.format import Sums, header_attributes, part_name, write_sealed
 
 _CHUNK_BYTES = 1 << 20

@@ -15,11 +15,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from memwalk.files import writing_to
-from memwalk.model.cells import Recipe, digest, from_columns, to_columns
-from memwalk.model.parameters import Cell
+from memwalk.cells import Cell, Recipe, digest, from_columns, to_columns
 from memwalk.store.format import DamagedPartError, Part, header_attributes, write_sealed
 from memwalk.store.survey import read_all
+from memwalk.system.files import writing_to
 from memwalk_kernels.tally import Tally
 
 _SUFFIX = ".piece.zip"
@@ -34,7 +33,7 @@ class Piece:
     walkers: range
 
 
-class Begun(NamedTuple):
+class PartialCell(NamedTuple):
     """How far a cell is: pieces that do not overlap, and the walkers that none of them has."""
 
     pieces: tuple[str, ...]
@@ -103,7 +102,7 @@ def find_pieces(
     return whole, damaged
 
 
-def _cover(pieces: list[Piece]) -> Begun:
+def _cover(pieces: list[Piece]) -> PartialCell:
     """Runs that cut a cell differently leave pieces that overlap. The earliest wins, so a filled gap stays filled."""
     names, gaps, reached = [], [], 0
     for piece in sorted(pieces, key=lambda piece: (piece.walkers.start, -piece.walkers.stop)):
@@ -111,10 +110,10 @@ def _cover(pieces: list[Piece]) -> Begun:
             names.append(piece.path.name)
             gaps.append(range(reached, piece.walkers.start))
             reached = piece.walkers.stop
-    return Begun(tuple(names), tuple(filter(None, [*gaps, range(reached, pieces[0].recipe.walkers)])))
+    return PartialCell(tuple(names), tuple(filter(None, [*gaps, range(reached, pieces[0].recipe.walkers)])))
 
 
-def begun_cells(pieces: Iterable[Piece]) -> dict[Recipe, dict[Cell, Begun]]:
+def begun_cells(pieces: Iterable[Piece]) -> dict[Recipe, dict[Cell, PartialCell]]:
     holding: dict[Recipe, dict[Cell, list[Piece]]] = defaultdict(lambda: defaultdict(list))
     for piece in pieces:
         for cell in piece.cells:

@@ -12,11 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from memwalk.cells import Cell, Recipe, digest, to_columns
 from memwalk.config import Sweep
-from memwalk.files import write_whole
-from memwalk.model.cells import Recipe, digest, to_columns
-from memwalk.model.parameters import Cell
-from memwalk.model.stopping import seeds_wanted
 from memwalk.store.format import (
     FORMAT_VERSION,
     SUFFIX,
@@ -27,7 +24,9 @@ from memwalk.store.format import (
     may_hold,
     read_part,
 )
-from memwalk.store.places import Places
+from memwalk.store.grid_index import GridIndex
+from memwalk.store.stopping import seeds_wanted
+from memwalk.system.files import write_whole
 
 _MARKER = "store.json"
 
@@ -64,7 +63,7 @@ def _unpacked(text: str, dtype: str) -> NDArray[Any]:
 
 
 @dataclass(frozen=True)
-class Holding:
+class StoredCells:
     """A part whose checksum held, as a sweep sees it."""
 
     name: str
@@ -75,7 +74,7 @@ class Holding:
     shares: NDArray[np.float64]  # with a target_error, their sums of the late share: [cell, power − 1]
 
     @classmethod
-    def of(cls, part: Part, sweep: Sweep, places: Places) -> "Holding":
+    def of(cls, part: Part, sweep: Sweep, places: GridIndex) -> "StoredCells":
         found, shares = places.find(part.recipe, part.columns), np.empty((0, 2))
         if sweep.target_error and places.recipes.get(part.recipe) == 0:
             from memwalk.store.parts import open_arrays
@@ -91,7 +90,7 @@ class Holding:
         return vars(self) | {"places": _packed(steps), "shares": _packed(self.shares.astype("<f8"))}
 
     @classmethod
-    def from_json(cls, data: dict[str, Any]) -> "Holding":
+    def from_json(cls, data: dict[str, Any]) -> "StoredCells":
         places, shares = _unpacked(data["places"], "<i4"), _unpacked(data["shares"], "<f8")
         return replace(cls(**data), places=places.cumsum(dtype=np.int32), shares=shares.reshape(-1, 2))
 
@@ -100,9 +99,9 @@ class Survey:
     """A cell that is stored twice counts once: in the first part by name, of those with the most tallies."""
 
     def __init__(
-        self, sweep: Sweep, seen: Iterable[Holding], damaged: Iterable[DamagedPartError] = ()
+        self, sweep: Sweep, seen: Iterable[StoredCells], damaged: Iterable[DamagedPartError] = ()
     ) -> None:
-        self.sweep, self.places, self.damaged = sweep, Places(sweep), list(damaged)
+        self.sweep, self.places, self.damaged = sweep, GridIndex(sweep), list(damaged)
         self.seen = sorted(seen, key=lambda holding: (not holding.complete, holding.name))
         # Over the places: an index into `used`, or −1 if there is no such cell; and the row there.
         part = np.full(self.places.shape, -1, np.int32)
@@ -156,14 +155,14 @@ class Survey:
         """Raises ValueError for any other text."""
         try:
             content = json.loads(text)
-            return cls(Sweep.model_validate(content["sweep"]), map(Holding.from_json, content["parts"]))
+            return cls(Sweep.model_validate(content["sweep"]), map(StoredCells.from_json, content["parts"]))
         except (LookupError, TypeError, zlib.error) as error:
             raise ValueError(error) from error
 
 
 def survey(store: Path, sweeps: Sequence[Sweep], earlier: Sequence[Survey] = ()) -> list[Survey]:
     """Find the cells of each sweep. A part is read once, and not at all if `earlier` surveys of these sweeps saw it."""
-    grids = [Places(sweep) for sweep in sweeps]
+    grids = [GridIndex(sweep) for sweep in sweeps]
     wanted = {recipe.digest for places in grids for recipe in places.recipes}
     paths = {path.name: path for path in list_parts(store) if may_hold(path, wanted)}
     seen = [[holding for holding in found.seen if holding.name in paths] for found in earlier]
@@ -174,5 +173,5 @@ def survey(store: Path, sweeps: Sequence[Sweep], earlier: Sequence[Survey] = ())
             damaged.append(part)
             continue
         for holdings, sweep, places in zip(seen, sweeps, grids, strict=True):
-            holdings.append(Holding.of(part, sweep, places))
+            holdings.append(StoredCells.of(part, sweep, places))
     return [Survey(sweep, holdings, damaged) for sweep, holdings in zip(sweeps, seen, strict=True)]

@@ -1,0 +1,1 @@
+"""Simulation against theory: which theory applies, and a verdict for every point of a sweep."""

@@ -1,0 +1,89 @@
+"""Whether finite time explains the course of a point's P0(t)."""
+
+import numpy as np
+
+from memwalk.analysis import history, lines, noise
+from memwalk.analysis.points import Flags, Floats, Points, Times
+from memwalk.config import Tolerance
+
+# Recorded times whose halves are recorded too, so that t/2 < t' ≤ t is a whole number of windows.
+_CHECKPOINTS = np.array(
+    [1, 2, 4, 8, 16, 32, *(m * 10**k for k in range(8) for m in (100, 320))]
+    + [float(10**k) for k in (10, 12, 15, 20, 25, 30, 40, 50, 70, 100, 140, 200)]
+)
+
+# Empirical, both of them; `benchmarks/verdicts.py` measures how much of each the right model uses.
+LAG = 1.25
+RISE = 0.25
+
+
+def checkpoints(t_max: float) -> Times:
+    """The ends of the doublings of time that are compared with theory. The last is that of p0."""
+    return np.append(_CHECKPOINTS[t_max > _CHECKPOINTS], t_max)
+
+
+def late_means(points: Points, window: str = "p0_window", last: str = "p0") -> tuple[Floats, Floats]:
+    """The share of t/2 < t' ≤ t on the trap at each checkpoint, and its standard error: [point, time].
+
+    The errors of the windows are added as if fully correlated, which bounds that of their mean.
+    """
+    ends = checkpoints(points.t_max)[:-1]
+    t, steps = points.t[:, None], points.data["window"].values[:, None]
+    weights = ((t > ends // 2) & (t <= ends)) * steps / (ends - ends // 2)
+    return (
+        np.column_stack([points[window] @ weights, points[last]]),
+        np.column_stack([points.error(window) @ weights, points.error(last)]),
+    )
+
+
+def greatest_lag(points: Points, times: Times) -> Floats:
+    """How far below the finite-time theory the true P0 may lie: [point, time].
+
+    The theory gives every walker the mean history. The gain from a history is concave, so real walkers fall
+    short, by an amount that at late times keeps in proportion to their scatter. Early on it is less: a step
+    adds qγ times the covariance that the theory drops, which is at most half the scatter. So there is no lag
+    where the theory is exact: for γ = 0, for q = 0, and at t = 1.
+    """
+    q, gamma = points["q"][:, None], points["gamma"][:, None]
+    held, free = q * gamma, (1 - q) * (1 - gamma)
+    coupling = np.divide(held, held + free, out=np.zeros_like(held), where=held > 0)
+    late = LAG * gamma * np.sqrt(np.maximum(coupling, q))
+    return np.minimum(held * (times - 1), late) * points.scatter(times)
+
+
+def least_rise(points: Points, limit: Floats) -> Floats:
+    """How much p0 must still gain in a doubling of time, if walkers from elsewhere are on their way to `limit`.
+
+    A walker with the share p learns logistically, dp/d ln t ≈ γp(limit − p). The mean of that over walkers
+    is 0 if each has either settled or not found the trap yet.
+    """
+    p0, variance = points["p0"], points.error("p0") ** 2 * points.walkers
+    rate = np.divide(lines.held(points, limit), limit, out=points["gamma"], where=limit > 0)
+    return RISE * np.log(2) * rate * (p0 * (limit - p0) - variance)
+
+
+def has_drift(points: Points) -> Flags:
+    """Learning takes some resets, and the error of the drift holds only if p0 rests on many walkers."""
+    return (points["q"] * points.t_max > 100) & (points["p0"] > 10 * points.error("p0"))
+
+
+def _stalled(points: Points, limit: Floats, tolerance: Tolerance) -> Flags:
+    greatest = points["p0_drift"] + noise.sigmas(tolerance) * points.error("p0_drift")
+    return has_drift(points) & (least_rise(points, limit) > np.maximum(greatest, 0))
+
+
+def explained(points: Points, limit: Floats, finite: Floats, tolerance: Tolerance) -> Flags:
+    """`finite` is the theory at the checkpoints, for a start on the trap."""
+    least, greatest = noise.plausible(*late_means(points), points.walkers[:, None], tolerance)
+    times = checkpoints(points.t_max)
+    if np.isfinite(points.slots):
+        bias, _ = late_means(points, "p0_window_bias", "p0_bias")
+        least, greatest = least - np.maximum(bias, 0), greatest - np.minimum(bias, 0)
+        # Where walkers may have lost the trap from their slots, no value is too low.
+        greatest[history.may_be_lost(points, finite) & (times >= points.slots)] = 1
+    within = (least <= finite) & (finite - greatest_lag(points, times) <= greatest)
+    # A start on the trap is a head start, except in windows short enough for the parity of t to matter.
+    ceiling = np.where(points["q"][:, None] == 1, 0, np.where(times < 16, 1, finite))
+    short = greatest[:, -1] < limit
+    on_the_way = (least <= ceiling).all(axis=1) & ~(short & _stalled(points, limit, tolerance))
+    return np.where(points.from_trap, within.all(axis=1), on_the_way)

@@ -1,0 +1,1 @@
+"""From missing cells to stored ones: the plan, its cost, and the Dask workers that carry it out."""

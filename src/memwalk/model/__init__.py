@@ -1,1 +1,0 @@
-"""What can be simulated: the parameters, a cell's identity, and which theory applies."""

@@ -1,0 +1,175 @@
+"""The runs at work in a store. Each keeps a record there, which other nodes see even where locks do not reach."""
+
+import os
+import random
+import socket
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from memwalk.display.units import count
+from memwalk.errors import StorageError
+from memwalk.system.files import write_whole
+from memwalk.system.process_identity import is_running, this_process, user_name
+
+_BEAT = 30.0  # seconds between heartbeats, at the most
+_FRESH = 180.0  # seconds; it allows for slow file systems, and for clocks that differ
+
+
+class Run(BaseModel):
+    model_config = ConfigDict(defer_build=True)
+
+    id: str = Field(default_factory=lambda: uuid.uuid4().hex[:10], pattern="^[0-9a-f]{10}$")
+    owner: str = Field(default_factory=this_process)
+    user: str = Field(default_factory=user_name)
+    host: str = Field(default_factory=lambda: socket.gethostname())
+    pid: int = Field(default_factory=os.getpid)
+    heartbeat: float = Field(default_factory=lambda: time.time())
+    ended: bool = False
+
+    sweeps: list[str] = []  # a prune has none: it needs the whole store
+    shard: str | None = None
+    progress: float = 0.0  # the share that is done of the work that it set out to do
+    logs: str | None = None
+
+    job: str | None = None  # the batch job that it runs in
+    restarts: int = 0  # of that job
+    turn: int = 0  # its place in a row of submitted jobs
+
+    scheduler: str | None = None  # set for as long as it may have jobs in that queue
+    clusters: list[str] = []
+    jobs: list[str] = []
+
+    def is_live(self, asking: "Run | None" = None) -> bool:
+        if self.ended:
+            return False
+        if (running := is_running(self.owner)) is not None:
+            return running
+        return not (asking and asking._follows(self)) and time.time() - self.heartbeat < _FRESH
+
+    def _follows(self, other: "Run") -> bool:
+        """Whether this run can only have begun after the other's end."""
+        same_job = self.job is not None and self.job == other.job
+        if self.turn and self.logs == other.logs:
+            return other.turn < self.turn or same_job
+        return same_job and other.restarts < self.restarts
+
+    def waits_for(self, other: "Run") -> bool:
+        if not self.sweeps or not other.sweeps:
+            return True
+        return not self.shard and bool(set(self.sweeps) & set(other.sweeps))
+
+    def shown(self) -> dict[str, Any]:
+        keys = (
+            "id",
+            "sweeps",
+            "shard",
+            "user",
+            "host",
+            "pid",
+            "job",
+            "jobs",
+            "progress",
+            "logs",
+            "heartbeat",
+        )
+        return {key: getattr(self, key) for key in keys}
+
+    def __str__(self) -> str:
+        what = f"runs {', '.join(self.sweeps)}" if self.sweeps else "prunes the store"
+        facts = [
+            f"process {self.pid} of {self.user} on {self.host}{f' (job {self.job})' if self.job else ''}"
+        ]
+        facts.append(f"which {what}{f', shard {self.shard}' if self.shard else ''}")
+        if self.sweeps:
+            facts.append(f"{self.progress:.0%} done")
+        if self.jobs:
+            facts.append(
+                f"{count(len(self.jobs), 'job')} ({' '.join(self.jobs[:5])}{' …' * (len(self.jobs) > 5)})"
+            )
+        return ", ".join([*facts, f"logs in {self.logs}"] if self.logs else facts)
+
+
+def record_of(store: Path, run: Run) -> Path:
+    return store / "runs" / f"{run.id}.json"
+
+
+def recorded(store: Path) -> Iterator[Run]:
+    """Live or not."""
+    for path in sorted(store.glob("runs/[!.]*.json")):
+        with suppress(OSError, ValueError):  # it has just ended, or the file is not a record
+            yield Run.model_validate_json(path.read_bytes())
+
+
+def live(store: Path, asking: Run | None = None) -> list[Run]:
+    return [run for run in recorded(store) if (not asking or run.id != asking.id) and run.is_live(asking)]
+
+
+class Heartbeat:
+    """The record of this process's run. Each beat writes it anew, so one that was wrongly removed comes back."""
+
+    def __init__(self, store: Path, run: Run) -> None:
+        self.store, self.run = store, run
+        self.reporters: list[Callable[[], None]] = []  # they bring `run` up to date
+        self._writing = threading.Lock()
+
+    def beat(self) -> None:
+        # A store that takes no write gives its own error where that matters, and a full one must still be pruned.
+        with self._writing, suppress(OSError, StorageError):
+            for report in self.reporters:
+                report()
+            self.run.heartbeat = time.time()
+            record_of(self.store, self.run).parent.mkdir(parents=True, exist_ok=True)
+            write_whole(record_of(self.store, self.run), self.run.model_dump_json().encode())
+
+    def _withdraw(self) -> None:
+        with suppress(OSError):
+            record_of(self.store, self.run).unlink()
+
+    def _rival(self) -> Run | None:
+        return next(filter(self.run.waits_for, live(self.store, self.run)), None)
+
+    def _enter(self, say: Callable[[str], None]) -> None:
+        """Each writes before it looks, so of two that come at once, at least one sees the other."""
+        pause, told = 0.1, False
+        while True:
+            if not (rival := self._rival()):
+                self.beat()
+                if not (rival := self._rival()):
+                    return
+                self._withdraw()
+            if not told:
+                say(f"Waiting for {rival}")
+            pause, told = min(pause * 1.2, 10), True
+            time.sleep(pause * random.SystemRandom().uniform(0.5, 1))
+
+    def _keep_beating(self, stop: threading.Event) -> None:
+        pause = 1.0
+        while not stop.wait(pause):
+            self.beat()
+            pause = min(pause * 1.3, _BEAT)
+
+    @contextmanager
+    def held(self, say: Callable[[str], None]) -> Iterator["Heartbeat"]:
+        """Wait for the runs that must go first, and be live until the block ends."""
+        stop = threading.Event()
+        heart = threading.Thread(target=self._keep_beating, args=[stop], name="memwalk-heart", daemon=True)
+        try:
+            self._enter(say)
+            heart.start()
+            yield self
+        finally:
+            stop.set()
+            if heart.is_alive():
+                heart.join()
+            self.run.ended = True
+            if self.run.scheduler:  # the record stays, for the next run to cancel what is left
+                self.beat()
+            else:
+                self._withdraw()

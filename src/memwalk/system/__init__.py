@@ -1,0 +1,1 @@
+"""What memwalk asks of the operating system: files, locks, processes and signals."""

@@ -1,0 +1,113 @@
+"""Writes that survive a crash, and locks that the operating system frees."""
+
+import errno
+import fcntl
+import os
+import shutil
+import socket
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from memwalk.errors import StorageError
+from memwalk.system.process_identity import is_running, this_process, user_name
+
+TEMPORARY = ".tmp-"
+_DAY = 86400  # seconds
+
+# A lock belongs to a whole process, and closing any descriptor of its file frees it. So threads take turns first.
+_turns: dict[Path, threading.Lock] = {}
+os.register_at_fork(after_in_child=_turns.clear)
+
+
+@contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    """SubmittedJob a full disk or a read-only folder into a message."""
+    try:
+        yield
+    except OSError as error:
+        raise StorageError(
+            f"cannot write to {folder}: {error.strerror or error}. What is stored is unharmed; "
+            "mend that and run the same command again."
+        ) from error
+
+
+def sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno != errno.EINVAL:  # some network file systems cannot sync a folder
+            raise
+    finally:
+        os.close(descriptor)
+
+
+def temporary_in(folder: Path) -> Path:
+    return folder / f"{TEMPORARY}{this_process()}-{uuid.uuid4().hex[:12]}"
+
+
+def remove(path: Path) -> None:
+    shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink(missing_ok=True)
+
+
+def remove_temporaries(folder: Path) -> None:
+    """Those whose owner is surely dead; and where that cannot be known, those untouched for a day."""
+    for path in folder.glob(f"{TEMPORARY}*"):
+        running = is_running(path.name.removeprefix(TEMPORARY).partition("-")[0])
+        with suppress(OSError):  # another run was first, or it is another user's
+            if running is False or (running is None and time.time() - path.lstat().st_ctime > _DAY):
+                remove(path)
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """After any crash the file is as it was, or whole."""
+    temporary = temporary_in(path.parent)
+    with writing_to(path.parent):
+        try:
+            temporary.write_bytes(content)
+            sync(temporary)
+            temporary.replace(path)
+        finally:
+            with suppress(OSError):
+                temporary.unlink()
+        sync(path.parent)
+
+
+def _lock(descriptor: int, folder: Path, say: Callable[[str], None]) -> None:
+    waiting = False
+    while True:
+        try:
+            fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)  # on GPFS, flock stays within a node
+            return
+        except (BlockingIOError, PermissionError):
+            if not waiting:
+                holder = os.pread(descriptor, 200, 0).decode(errors="replace").strip() or "another run"
+                say(f"Waiting for {holder}, which holds {folder}")
+            waiting = True
+            time.sleep(0.1)
+        except OSError:  # a file system without locks
+            return
+
+
+@contextmanager
+def locked(folder: Path, say: Callable[[str], None], name: str = ".lock") -> Iterator[None]:
+    """Make the folder and hold it; wait, and say for whom, if another process does.
+
+    This only spares work: on some file systems a lock holds within one node, or not at all.
+    """
+    with _turns.setdefault((folder / name).resolve(), threading.Lock()):
+        with writing_to(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            descriptor = os.open(folder / name, os.O_RDWR | os.O_CREAT, 0o666)
+        try:
+            _lock(descriptor, folder, say)
+            with suppress(OSError):  # a full disk must not stop a prune
+                holder = f"process {os.getpid()} of {user_name()} on {socket.gethostname()}"
+                os.pwrite(descriptor, holder.ljust(200).encode(), 0)
+            yield
+        finally:
+            os.close(descriptor)

@@ -1,1 +1,0 @@
-"""From missing cells to calls into the kernel, and what they cost."""
