@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 from memwalk import theory
-from memwalk.theory._dispersion import epsilon
-from memwalk.theory._quadrature import gauss_panels
+from memwalk.theory._numerics import gauss_panels
+from memwalk.theory._zone import epsilon
 
 pytestmark = pytest.mark.filterwarnings("error")
 

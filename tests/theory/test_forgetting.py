@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, signal, special
 
 from memwalk import theory
-from memwalk.theory import _forgetting
+from memwalk.theory import _msd
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -105,7 +105,7 @@ def test_shorter_strides_change_nothing(monkeypatch):
     t, q = np.array([1e6, 4e9])[:, None, None], Q[:, None]
     laws = {"forget_power": [0.5, 1, 2, 0], "forget_time": [np.inf] * 3 + [1e8]}
     default = theory.msd(t, q, **laws)
-    monkeypatch.setattr(_forgetting, "_STRIDES", 500)
+    monkeypatch.setattr(_msd, "_STRIDES", 500)
     assert_allclose(default, theory.msd(t, q, **laws), rtol=1e-10)
 
 

@@ -6,9 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 from memwalk import theory
-from memwalk.theory._curves import Batch, Mesh, long_curve, short_curve
-from memwalk.theory._quadrature import gauss_panels
-from memwalk.theory._readings import at
+from memwalk.theory._curves import Mesh, PointGroup, long_curve, short_curve, value_at
+from memwalk.theory._numerics import gauss_panels
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -45,11 +44,13 @@ def test_without_resets_a_depleting_trap_holds_one_visit_in_h():
 @pytest.mark.slow
 @pytest.mark.parametrize("tau", [[1, 1, 1, 1], [0, 0.002, 0.1, 0.9]])
 def test_the_slow_flow_continues_the_recursion(tau):
-    batch = Batch(np.array([0.5, 0.9, 0.19, 0.002]), np.full(4, 0.8), np.array(tau, dtype=float), 0.5, 1)
+    points = PointGroup(
+        np.array([0.5, 0.9, 0.19, 0.002]), np.full(4, 0.8), np.array(tau, dtype=float), 0.5, 1
+    )
     t, point = np.repeat([1e16, 2e16, 1e19, 1e22], 4), np.tile(np.arange(4), 4)
     mesh = Mesh(30, 5, 1 / 8)
-    expected = at(short_curve(batch, 1e22, mesh), t, point)
-    assert_allclose(at(long_curve(batch, 1e22, mesh, 1e3), t, point), expected, rtol=1e-7)
+    expected = value_at(short_curve(points, 1e22, mesh), t, point)
+    assert_allclose(value_at(long_curve(points, 1e22, mesh, 1e3), t, point), expected, rtol=1e-7)
 
 
 @pytest.mark.parametrize(("mu", "d"), [(2, 1), (0.5, 1), (2, 3)])
@@ -62,8 +63,11 @@ def test_the_curve_ends_on_the_stationary_line(mu, d):
 @pytest.mark.slow
 @pytest.mark.parametrize(("q", "gamma", "tau"), [(1e-17, 0.9, 1), (0.5, 1 - 1e-15, 1e-17)])
 def test_a_slow_rate_delays_the_handover(q, gamma, tau):
-    t, batch = np.array([1e17, 1e21, 1e36]), Batch(np.array([q]), np.array([gamma]), np.array([tau]), 2, 1)
-    expected = at(short_curve(batch, 1e36, Mesh(14, 4, 1)), t, np.zeros(3, dtype=int))
+    t, points = (
+        np.array([1e17, 1e21, 1e36]),
+        PointGroup(np.array([q]), np.array([gamma]), np.array([tau]), 2, 1),
+    )
+    expected = value_at(short_curve(points, 1e36, Mesh(14, 4, 1)), t, np.zeros(3, dtype=int))
     assert_allclose(theory.p0_t(t, q, gamma, 2, 1, tau=tau, fast=True), expected, rtol=1e-5)
 
 

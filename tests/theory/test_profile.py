@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, special
 
 from memwalk import theory
-from memwalk.theory._dispersion import epsilon
+from memwalk.theory._zone import epsilon
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from memwalk import theory
-from memwalk.theory._dispersion import amplitude, epsilon
-from memwalk.theory._quadrature import gauss_panels
+from memwalk.theory._numerics import gauss_panels
+from memwalk.theory._zone import amplitude, epsilon
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -9,9 +9,9 @@ from scipy import optimize
 from scipy.sparse.linalg import LinearOperator, eigs
 
 from memwalk import theory
-from memwalk.theory._dispersion import epsilon
 from memwalk.theory._green_between import green_between
-from memwalk.theory._quadrature import gauss_panels
+from memwalk.theory._numerics import gauss_panels
+from memwalk.theory._zone import epsilon
 
 pytestmark = pytest.mark.filterwarnings("error")
 

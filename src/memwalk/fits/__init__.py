@@ -1,8 +1,7 @@
 """Numbers fitted to a sweep or to the theory. docs/paper.md gives the methods."""
 
-from memwalk.fits._covariance import covariance_decay
 from memwalk.fits._length import localization_length
-from memwalk.fits._scaling import critical_scaling
+from memwalk.fits._power_laws import covariance_decay, critical_scaling
 from memwalk.fits._seeds import pool_seeds
 from memwalk.fits._threshold import threshold
 

@@ -46,6 +46,7 @@ def _is_number(x: object) -> bool:
 
 
 def checked(name: str, value: ArrayLike) -> Floats:
+    """The value as an array of floats, or a ValueError if the argument of this name cannot have it."""
     allowed = _RANGES[name]
     try:
         given = np.asarray(value)
@@ -64,10 +65,12 @@ def checked(name: str, value: ArrayLike) -> Floats:
     return array
 
 
-def elementwise(function: Callable[..., Floats], last: str = "", /, **arguments: ArrayLike) -> Result:
+def elementwise(
+    function: Callable[..., Floats], row_dim: str | None = None, /, **arguments: ArrayLike
+) -> Result:
     """Check and broadcast the arguments, then call `function` on them as flat arrays of one length.
 
-    If it returns a row for each element, `last` names the dimension along that row.
+    If it returns a row for each element, `row_dim` names the dimension along that row.
     """
 
     def on_arrays(*values: ArrayLike) -> Floats:
@@ -77,7 +80,7 @@ def elementwise(function: Callable[..., Floats], last: str = "", /, **arguments:
         except ValueError:
             shapes = ", ".join(f"{name} {x.shape}" for name, x in zip(arguments, given, strict=True))
             raise ValueError(f"the shapes do not broadcast: {shapes}") from None
-        if arrays[0].size == 0 and not last:
+        if arrays[0].size == 0 and row_dim is None:
             return np.empty(arrays[0].shape)
         with np.errstate(under="ignore"):
             flat = function(*(x.ravel() for x in arrays))
@@ -86,7 +89,7 @@ def elementwise(function: Callable[..., Floats], last: str = "", /, **arguments:
     # Whoever holds a DataArray has imported xarray already; nobody else should pay for it.
     xarray = sys.modules.get("xarray")
     if xarray is not None and any(isinstance(x, xarray.DataArray) for x in arguments.values()):
-        added = [[last] if last else []]
+        added = [[] if row_dim is None else [row_dim]]
         # The coordinates keep their attributes, but an input's name and attributes would mislabel the result.
         labelled = xarray.apply_ufunc(
             on_arrays, *arguments.values(), output_core_dims=added, dask="allowed", keep_attrs=True

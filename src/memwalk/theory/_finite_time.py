@@ -9,8 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from memwalk.theory._arguments import Floats, Indices, Result, batches, distinct_triples, per_walk
-from memwalk.theory._curves import LEAST_RATE, Batch, Curve, Mesh, long_curve, settling_time, short_curve
-from memwalk.theory._readings import at, late
+from memwalk.theory._curves import (
+    LEAST_RATE,
+    Curve,
+    Mesh,
+    PointGroup,
+    late_mean,
+    long_curve,
+    settling_time,
+    short_curve,
+    value_at,
+)
 
 _Reading = Callable[[Curve, Floats, Indices], Floats]
 
@@ -27,15 +36,20 @@ _RARE_RESETS = 1e-3
 def _read_kind(
     read: _Reading, fast: bool, t: Floats, q: Floats, gamma: Floats, tau: Floats, mu: float, d: int
 ) -> Floats:
-    """Elements that are all of one kind, so that the first speaks for the rest."""
-    mesh = _COARSE if fast else _FINER if q[0] < _RARE_RESETS and d > mu else _FINE
+    """P0 for elements that share a number from `_kinds`, so that the first decides the mesh and the method."""
+    if fast:
+        mesh = _COARSE
+    elif q[0] < _RARE_RESETS and d > mu:
+        mesh = _FINER
+    else:
+        mesh = _FINE
     build = short_curve
     if t[0] > _SHORT_UNTIL:
         build = partial(long_curve, settling=float(settling_time(q[:1], gamma[:1], tau[:1])[0]))
     result = np.empty(t.size)
     q, gamma, tau, index = distinct_triples(q, gamma, tau)
     for points, i, point in batches(index, _BATCH):
-        curve = build(Batch(q[points], gamma[points], tau[points], mu, d), float(t[i].max()), mesh)
+        curve = build(PointGroup(q[points], gamma[points], tau[points], mu, d), float(t[i].max()), mesh)
         result[i] = read(curve, t[i], point)
     return result
 
@@ -59,7 +73,7 @@ def _read_walk(
         i = mobile & (kinds == kind)
         result[i] = _read_kind(read, fast, t[i], q[i], gamma[i], tau[i], mu, d)
     # The plain walk cannot be home after one jump, nor after any odd number of jumps to a neighbour.
-    away = t % 2 == 1 if mu == 2 and read is at else t == 1
+    away = (t % 2 == 1) if mu == 2 and read is value_at else (t == 1)
     result[away & (q == 0) & (gamma == 0)] = 0
     return np.clip(result, 0, 1)
 
@@ -107,7 +121,7 @@ def p0_t(
     >>> theory.p0_t([0, 1, 100], q=0.3, gamma=0.6, mu=2, d=1).round(4)
     array([1.    , 0.72  , 0.4725])
     """
-    return per_walk(partial(_read_walk, at, fast), t=t, q=q, gamma=gamma, mu=mu, d=d, tau=tau)
+    return per_walk(partial(_read_walk, value_at, fast), t=t, q=q, gamma=gamma, mu=mu, d=d, tau=tau)
 
 
 def p0_late(
@@ -150,4 +164,4 @@ def p0_late(
     >>> theory.p0_late([1e3, 1e9], q=0.05, gamma=0.9, mu=0.5, d=1, fast=True).round(4)
     array([0.0747, 0.0009])
     """
-    return per_walk(partial(_read_walk, late, fast), t=t, q=q, gamma=gamma, mu=mu, d=d, tau=tau)
+    return per_walk(partial(_read_walk, late_mean, fast), t=t, q=q, gamma=gamma, mu=mu, d=d, tau=tau)

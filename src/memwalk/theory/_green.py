@@ -11,8 +11,8 @@ from functools import lru_cache
 import numpy as np
 
 from memwalk.theory._arguments import Floats
-from memwalk.theory._dispersion import amplitude, zone_rule
-from memwalk.theory._quadrature import gauss_panels
+from memwalk.theory._numerics import gauss_panels
+from memwalk.theory._zone import amplitude, zone_rule
 
 LOG_S_MIN = -1500.0
 

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from memwalk.theory._arguments import Floats, Indices, Result, batches, distinct_pairs, per_walk
-from memwalk.theory._dispersion import LOG_PI, amplitude, log_k_panels
-from memwalk.theory._stationary import stationary_state
+from memwalk.theory._fixed_point import stationary_state
+from memwalk.theory._zone import LOG_PI, amplitude, log_k_panels
 
 _BATCH = 256
 
@@ -93,7 +93,7 @@ def _mass(lo: Floats, hi: Floats, q: Floats, gamma: Floats, tau: Floats, mu: flo
     first = np.concatenate([np.maximum(lo, 0), np.maximum(-hi, 1)])
     last = np.concatenate([hi, -lo])
     cloud = _cloud(first, last, np.tile(state.log_s + np.log(d), 2), mu).reshape(2, -1).sum(axis=0)
-    return np.clip(has_trap * gamma * state.full + state.moving * cloud, 0, 1)
+    return np.clip(np.where(has_trap, gamma * state.full, 0) + state.moving * cloud, 0, 1)
 
 
 def _tail(n: Floats, q: Floats, gamma: Floats, tau: Floats, mu: float, d: int) -> Floats:

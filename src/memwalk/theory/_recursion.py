@@ -18,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from memwalk.theory._arguments import Floats, Indices
-from memwalk.theory._quadrature import lagrange
-from memwalk.theory._spectrum import Spectrum
+from memwalk.theory._numerics import lagrange
+from memwalk.theory._zone import Spectrum
 
 # The highest order at which backward differentiation is stable.
 ORDER = 6

@@ -17,7 +17,7 @@ import numpy as np
 
 from memwalk.theory._arguments import Floats
 from memwalk.theory._recursion import ORDER, Schedule, combined
-from memwalk.theory._spectrum import Spectrum
+from memwalk.theory._zone import Spectrum
 
 # Given M, a stride is linear in three unknowns: f at T − 2, its rise to T − 1, and n at T − 2. A leading axis
 # holds the coefficients of 1 and of those three. Eliminating n beforehand would cancel as τ → 0.

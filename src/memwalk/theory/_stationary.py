@@ -9,20 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from memwalk.theory._arguments import Floats, Result, elementwise, per_walk
-from memwalk.theory._fixed_point import State, base_state, threshold
-from memwalk.theory._fixed_point_depleting import critical_gamma, critical_q, depleting_state
+from memwalk.theory._fixed_point import critical_gamma, critical_q, stationary_state, threshold
 from memwalk.theory._green import green
-
-
-def stationary_state(q: Floats, gamma: Floats, tau: Floats, mu: float, d: int) -> State:
-    # At q = 1 or γ = 1 the walker never leaves, so the trap never empties.
-    empties = (tau < 1) & (q < 1) & (gamma < 1)
-    if not empties.any():
-        return base_state(q, gamma, mu, d)
-    state = np.empty((len(State._fields), q.size))
-    state[:, ~empties] = base_state(q[~empties], gamma[~empties], mu, d)
-    state[:, empties] = depleting_state(q[empties], gamma[empties], tau[empties], mu, d)
-    return State(*state)
 
 
 def _p_no_return(mu: float, d: int) -> float:
@@ -30,10 +18,11 @@ def _p_no_return(mu: float, d: int) -> float:
 
 
 def _critical(depleting: Callable[..., Floats], other: Floats, tau: Floats, mu: float, d: int) -> Floats:
+    """The critical one of q and γ, given the `other`. The function `depleting` gives it where τ < 1."""
     result = threshold(other, _p_no_return(mu, d))
-    i = tau < 1
-    if d > mu and i.any():
-        result[i] = depleting(other[i], tau[i], mu, d)
+    empties = tau < 1
+    if d > mu and empties.any():
+        result[empties] = depleting(other[empties], tau[empties], mu, d)
     return result
 
 
@@ -50,6 +39,10 @@ def _xi(q: Floats, gamma: Floats, tau: Floats, mu: float, d: int) -> Floats:
 def _beta(mu: Floats, d: Floats) -> Floats:
     with np.errstate(divide="ignore"):
         return np.where(d > 2 * mu, 1.0, np.minimum(mu, d) / np.abs(d - mu))
+
+
+def _nu(mu: Floats, d: Floats) -> Floats:
+    return np.where(d < mu, _beta(mu, d) + 1, _beta(mu, d)) / mu
 
 
 def p0(q: ArrayLike, gamma: ArrayLike, mu: ArrayLike, d: ArrayLike, *, tau: ArrayLike = 1) -> Result:
@@ -269,4 +262,4 @@ def nu(mu: ArrayLike, d: ArrayLike) -> Result:
     >>> theory.nu(mu=2, d=[1, 2, 3, 5])
     array([1. , inf, 1. , 0.5])
     """
-    return elementwise(lambda mu, d: (_beta(mu, d) + (d < mu)) / mu, mu=mu, d=d)
+    return elementwise(_nu, mu=mu, d=d)

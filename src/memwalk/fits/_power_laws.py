@@ -1,4 +1,4 @@
-"""The exponents β and ν, fitted to the numerical solution of the stationary theory."""
+"""Power laws: the decay of the covariance in a sweep, and the exponents β and ν of the numerical theory."""
 
 from __future__ import annotations
 
@@ -9,11 +9,68 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from memwalk import theory
-from memwalk.fits._polynomial import power_law_exponent
+from memwalk.fits._input import needs
+from memwalk.fits._seeds import bootstrap
 
 _DISTANCES = np.logspace(-8, -2, 13)
 _FITTED_UP_TO = 1.001e-6
 _SITES = np.unique(np.round(np.logspace(0, 60, 601)))
+
+
+def fit_in_log(values: xr.DataArray, x: xr.DataArray, degree: int) -> list[xr.DataArray]:
+    """The coefficients, constant first, of a polynomial in ln x − ⟨ln x⟩. NaN without enough finite values."""
+    (dim,) = x.dims
+    if x.size <= degree:
+        return [values.sum([dim]) * np.nan] * (degree + 1)
+    logs = np.log(x.values)
+    rows = np.linalg.pinv(np.vander(logs - logs.mean(), degree + 1, increasing=True))
+    return [xr.dot(values, xr.DataArray(row, dims=[dim]), dim=[dim]) for row in rows]
+
+
+def power_law_exponent(values: xr.DataArray, x: xr.DataArray) -> xr.DataArray:
+    """The slope of ln values against ln x; NaN unless all the values are positive."""
+    return fit_in_log(xr.apply_ufunc(np.log, values.where(values > 0)), x, 1)[1]
+
+
+def last_decades(dataset: xr.Dataset, decades: float) -> xr.Dataset:
+    """The dataset at the recorded times within so many decades of the last."""
+    return dataset.sel(t=slice(max(dataset.t.values[-1] / 10**decades, 1), None))
+
+
+@needs("covariance p0_window", over="t", walk=False)
+def covariance_decay(dataset: xr.Dataset, *, decades: float = 2) -> xr.Dataset:
+    """The size and the decay of the covariance that the theory drops.
+
+    Parameters
+    ----------
+    dataset
+        A sweep. Errors come from resampling its seeds, so a point needs two or more.
+    decades
+        The slope is fitted over the last so many decades of time.
+
+    Returns
+    -------
+    xarray.Dataset
+        `covariance` at the last time; `relative`, that over P0², which the theory keeps in its place; and
+        `exponent`, the slope of its logarithm against ln t. Each has an `_err`.
+
+    Examples
+    --------
+    >>> import memwalk
+    >>> sweep = memwalk.simulate(q=[0.1, 0.3], gamma=0.7, mu=2, d=1, seed=[0, 1], t_max=1000, walkers=200)
+    >>> fit = memwalk.fits.covariance_decay(sweep)
+    >>> bool((fit.relative < 1).all())
+    True
+    """
+    late = last_decades(dataset, decades)
+
+    def estimate(both: xr.DataArray) -> xr.Dataset:
+        covariance, p0 = (both.sel(variable=name, drop=True) for name in ("covariance", "p0_window"))
+        last, kept = covariance.isel(t=-1, drop=True), p0.isel(t=-1, drop=True) ** 2
+        exponent = power_law_exponent(covariance, late.t)
+        return xr.Dataset({"covariance": last, "relative": last / kept.where(kept > 0), "exponent": exponent})
+
+    return bootstrap(late[["covariance", "p0_window"]].to_dataarray(), estimate)
 
 
 def _median_distance(q: NDArray[np.float64], gamma: float, mu: float, d: int) -> NDArray[np.float64]:
