@@ -6,21 +6,57 @@ plain registers. Nothing here checks bounds.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import Any
+from typing import TYPE_CHECKING, Protocol, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-_I32 = ir.IntType(32)
+if TYPE_CHECKING:
+    from numba.core import base, typing
+    from numba.core.datamodel import DataModelManager
+
+Operand: TypeAlias = "Row | float | np.number"
 
 
-class Row(types.Type):
-    def __init__(self, dtype: Any, axes: int, lanes: int) -> None:
+class Row(Protocol):
+    """A value that exists only in compiled code. This class is for annotations."""
+
+    def __add__(self, other: Operand) -> "Row": ...
+    def __sub__(self, other: Operand) -> "Row": ...
+    def __mul__(self, other: Operand) -> "Row": ...
+    def __and__(self, other: Operand) -> "Row": ...
+    def __or__(self, other: Operand) -> "Row": ...
+    def __xor__(self, other: Operand) -> "Row": ...
+    def __lshift__(self, other: Operand) -> "Row": ...
+    def __rshift__(self, other: Operand) -> "Row": ...
+    def __lt__(self, other: Operand) -> "Row": ...
+    def __le__(self, other: Operand) -> "Row": ...
+    def __ge__(self, other: Operand) -> "Row": ...
+    def __eq__(self, other: Operand) -> "Row": ...  # type: ignore[override]
+    def __ne__(self, other: Operand) -> "Row": ...  # type: ignore[override]
+
+
+# An intrinsic is called with the types of its arguments. It returns its signature, and a function that emits its code.
+Typing: TypeAlias = "typing.Context"
+Context: TypeAlias = "base.BaseContext"
+Signature: TypeAlias = "typing.Signature"
+Builder: TypeAlias = ir.IRBuilder
+Value: TypeAlias = ir.Value
+Values: TypeAlias = Sequence[Value]
+Intrinsic: TypeAlias = tuple[Signature, Callable[[Context, Builder, Signature, Values], Value | None]]
+Operation: TypeAlias = Callable[[Builder, "RowType", Value, Value], Value]
+
+_I32, _I64, _BYTE_POINTER = ir.IntType(32), ir.IntType(64), ir.IntType(8).as_pointer()
+
+
+class RowType(types.Type):
+    """What numba knows of a `Row`."""
+
+    def __init__(self, dtype: types.Type, axes: int, lanes: int) -> None:
         self.dtype, self.axes, self.lanes = dtype, axes, lanes
         super().__init__(name=f"Row({dtype}, {axes}, {lanes})")
 
@@ -33,36 +69,48 @@ class Row(types.Type):
         return self.dtype == types.float64
 
     @property
-    def element(self) -> Any:
+    def element(self) -> ir.Type:
         return ir.DoubleType() if self.floating else ir.IntType(getattr(self.dtype, "bitwidth", 1))
 
     @property
-    def vector(self) -> Any:
+    def vector(self) -> ir.Type:
         # A single lane stays in a general register, where a select is a one-cycle conditional move.
         return self.element if self.lanes == 1 else ir.VectorType(self.element, self.lanes)
 
-    def of(self, dtype: Any) -> "Row":
-        return Row(dtype, self.axes, self.lanes)
+    def of(self, dtype: types.Type) -> "RowType":
+        return RowType(dtype, self.axes, self.lanes)
 
 
-@register_model(Row)
+@register_model(RowType)
 class _RowModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, row: Row) -> None:
+    def __init__(self, manager: "DataModelManager", row: RowType) -> None:
         super().__init__(manager, row, ir.ArrayType(row.vector, row.axes))
 
 
-def _resize(builder: Any, value: Any, signed: bool, target: Any) -> Any:
+def _join(builder: Builder, vectors: Values) -> Value:
+    """A Row from its vectors, one for each axis."""
+    row = ir.ArrayType(vectors[0].type, len(vectors))(ir.Undefined)
+    for axis, vector in enumerate(vectors):
+        row = builder.insert_value(row, vector, axis)
+    return row
+
+
+def _split(builder: Builder, entries: Value) -> list[Value]:
+    return [builder.extract_value(entries, k) for k in range(len(entries.type))]
+
+
+def _resize(builder: Builder, value: Value, signed: bool, target: ir.Type) -> Value:
     have, want = (getattr(kind, "element", kind) for kind in (value.type, target))
     if have == want:
         return value
     if ir.DoubleType() in (have, want):
         return (builder.fptosi if have == ir.DoubleType() else builder.sitofp)(value, target)
-    return (builder.trunc if have.width > want.width else builder.sext if signed else builder.zext)(
-        value, target
-    )
+    if have.width > want.width:
+        return builder.trunc(value, target)
+    return builder.sext(value, target) if signed else builder.zext(value, target)
 
 
-def _splat(builder: Any, value: Any, kind: Any, row: Row) -> Any:
+def _splat(builder: Builder, value: Value, kind: types.Type, row: RowType) -> Value:
     value = _resize(builder, value, getattr(kind, "signed", False), row.element)
     if row.lanes == 1:
         return value
@@ -70,49 +118,49 @@ def _splat(builder: Any, value: Any, kind: Any, row: Row) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(_I32, row.lanes)(None))
 
 
-def _vectors(builder: Any, value: Any, kind: Any, row: Row) -> list[Any]:
+def _vectors(builder: Builder, value: Value, kind: types.Type, row: RowType) -> list[Value]:
     """A Row, a tuple with one entry per axis, or a scalar, as one vector for each axis of `row`."""
-    if isinstance(kind, Row):
+    if isinstance(kind, RowType):
         return [builder.extract_value(value, axis % kind.axes) for axis in range(row.axes)]
     if isinstance(kind, types.UniTuple):
-        return [_splat(builder, item, kind.dtype, row) for item in cgutils.unpack_tuple(builder, value)]
+        return [_splat(builder, item, kind.dtype, row) for item in _split(builder, value)]
     return [_splat(builder, value, kind, row)] * row.axes
 
 
-def _addresses(context: Any, builder: Any, kind: Any, array: Any, index: Any, row: Row) -> list[Any]:
+def _addresses(
+    context: Context, builder: Builder, kind: types.Array, array: Value, index: Value, row: RowType
+) -> list[Value]:
     """Where each axis of row number `index` lies, with the C-ordered array seen as a list of rows."""
     data = context.make_array(kind)(context, builder, array).data
-    index = builder.zext(index, cgutils.intp_t)
+    index = builder.zext(index, _I64)
     first = builder.gep(data, [builder.mul(index, index.type(row.axes * row.lanes))])
     starts = (builder.gep(first, [_I32(axis * row.lanes)]) for axis in range(row.axes))
     return [builder.bitcast(start, row.vector.as_pointer()) for start in starts]
 
 
-def _define(op: Callable[..., Any], emit: Callable[..., Any], compares: bool = False) -> None:
-    class Typing(AbstractTemplate):
-        def generic(self, args: Any, kws: Any) -> Any:
-            if not isinstance(args[0], Row):
-                return None
-            result = args[0].of(types.boolean) if compares else args[0]
-            return result(args[0], types.unliteral(args[1]))
+def _define(op: Callable[..., object], emit: Operation, compares: bool = False) -> None:
+    """Give Rows an operator. The Row must be its left operand."""
 
-    infer_global(op)(Typing)
+    def result(left: types.Type, right: types.Type) -> RowType | None:
+        if not isinstance(left, RowType):
+            return None
+        return left.of(types.boolean) if compares else left
 
-    @lower_builtin(op, Row, types.Any)
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    type_callable(op)(lambda _: result)
+
+    @lower_builtin(op, RowType, types.Any)
+    def lower(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
         row = signature.args[0]
         left, right = (_vectors(builder, *pair, row) for pair in zip(args, signature.args, strict=True))
-        return cgutils.pack_array(
-            builder, [emit(builder, row, *pair) for pair in zip(left, right, strict=True)]
-        )
+        return _join(builder, [emit(builder, row, *pair) for pair in zip(left, right, strict=True)])
 
 
-def _arithmetic(name: str) -> Callable[..., Any]:
+def _arithmetic(name: str) -> Operation:
     return lambda builder, row, a, b: getattr(builder, "f" + name if row.floating else name)(a, b)
 
 
-def _comparison(symbol: str) -> Callable[..., Any]:
-    def emit(builder: Any, row: Row, a: Any, b: Any) -> Any:
+def _comparison(symbol: str) -> Operation:
+    def emit(builder: Builder, row: RowType, a: Value, b: Value) -> Value:
         whole = builder.icmp_signed if row.signed else builder.icmp_unsigned
         return (builder.fcmp_ordered if row.floating else whole)(symbol, a, b)
 
@@ -128,85 +176,85 @@ for _name, _symbol in {"eq": "==", "ne": "!=", "lt": "<", "le": "<=", "ge": ">="
 
 
 @intrinsic
-def lanes_of(_: Any, values: Any) -> Any:
+def lanes_of(_: Typing, values: types.UniTuple) -> Intrinsic:
     """A Row with one lane for each entry of a tuple."""
-    row = Row(values.dtype, 1, values.count)
+    row = RowType(values.dtype, 1, values.count)
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        items = cgutils.unpack_tuple(builder, args[0])
+    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
+        items = _split(builder, args[0])
         vector = _splat(builder, items[0], values.dtype, row)
         for lane in range(1, row.lanes):
             vector = builder.insert_element(vector, items[lane], _I32(lane))
-        return cgutils.pack_array(builder, [vector])
+        return _join(builder, [vector])
 
     return row(values), emit
 
 
 @intrinsic
-def spread(_: Any, point: Any, like: Any) -> Any:
+def spread(_: Typing, point: types.UniTuple, like: RowType) -> Intrinsic:
     """The same point (a tuple with one entry per axis) in as many lanes as `like` has."""
-    row = Row(point.dtype, point.count, like.lanes)
+    row = RowType(point.dtype, point.count, like.lanes)
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return cgutils.pack_array(builder, _vectors(builder, args[0], point, row))
+    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
+        return _join(builder, _vectors(builder, args[0], point, row))
 
     return row(point, like), emit
 
 
 @intrinsic
-def item(_: Any, array: Any, index: Any) -> Any:
+def item(_: Typing, array: types.Array, index: types.Integer) -> Intrinsic:
     """An entry of the flattened array, without numba's test for a negative index."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
         return builder.load(builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]]))
 
     return array.dtype(array, types.intp), emit
 
 
 @intrinsic
-def column(_: Any, array: Any, index: Any, stride: Any, like: Any) -> Any:
+def column(
+    _: Typing, array: types.Array, index: types.Integer, stride: types.Integer, like: RowType
+) -> Intrinsic:
     """The flattened array's entries `index`, `index + stride`, …, one per axis, in every lane of a Row."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = _addresses(context, builder, array, args[0], args[1], Row(array.dtype, 1, 1))[0]
+    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
+        first = _addresses(context, builder, array, args[0], args[1], RowType(array.dtype, 1, 1))[0]
         places = (builder.gep(first, [builder.mul(args[2], args[2].type(axis))]) for axis in range(like.axes))
-        return cgutils.pack_array(
-            builder, [_splat(builder, builder.load(at), array.dtype, like) for at in places]
-        )
+        return _join(builder, [_splat(builder, builder.load(at), array.dtype, like) for at in places])
 
     return like(array, types.intp, types.intp, like), emit
 
 
 @intrinsic
-def convert(_: Any, row: Any, dtype: Any) -> Any:
+def convert(_: Typing, row: RowType, dtype: types.NumberClass) -> Intrinsic:
     """The Row with its entries widened or truncated; true becomes 1."""
     result = row.of(dtype.instance_type)
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
         vectors = _vectors(builder, args[0], row, row)
-        return cgutils.pack_array(builder, [_resize(builder, v, row.signed, result.vector) for v in vectors])
+        return _join(builder, [_resize(builder, v, row.signed, result.vector) for v in vectors])
 
     return result(row, dtype), emit
 
 
 @intrinsic
-def load(_: Any, array: Any, index: Any, like: Any) -> Any:
+def load(_: Typing, array: types.Array, index: types.Integer, like: RowType) -> Intrinsic:
     """Row number `index` of the array, in the shape of `like`."""
     row = like.of(array.dtype)
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
         places = _addresses(context, builder, array, args[0], args[1], row)
-        return cgutils.pack_array(builder, [builder.load(place, align=1) for place in places])
+        return _join(builder, [builder.load(place, align=1) for place in places])
 
     return row(array, index, like), emit
 
 
 @intrinsic
-def store(_: Any, array: Any, index: Any, row: Any) -> Any:
+def store(_: Typing, array: types.Array, index: types.Integer, row: RowType) -> Intrinsic:
     """Write row number `index` of the array, converted to the array's type."""
     stored = row.of(array.dtype)
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> None:
         places = _addresses(context, builder, array, args[0], args[1], stored)
         for vector, place in zip(_vectors(builder, args[2], row, row), places, strict=True):
             builder.store(_resize(builder, vector, row.signed, stored.vector), place, align=1)
@@ -215,14 +263,14 @@ def store(_: Any, array: Any, index: Any, row: Any) -> Any:
 
 
 @intrinsic
-def pack(_: Any, array: Any, index: Any, row: Any, kept: Any) -> Any:
+def pack(_: Typing, array: types.Array, index: types.Integer, row: RowType, kept: types.Integer) -> Intrinsic:
     """As `store`, where a row of the array has only the first `kept` lanes.
 
     The other lanes spill into what follows. So rows must be written in order, with room for one more at the end.
     """
     stored = row.of(array.dtype)
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> None:
         data = context.make_array(array)(context, builder, args[0]).data
         first = builder.mul(args[1], args[1].type(row.axes))
         for axis, vector in enumerate(_vectors(builder, args[2], row, row)):
@@ -234,17 +282,19 @@ def pack(_: Any, array: Any, index: Any, row: Any, kept: Any) -> Any:
 
 
 @intrinsic
-def prefetch(_: Any, array: Any, index: Any, like: Any) -> Any:
+def prefetch(_: Typing, array: types.Array, index: types.Integer, like: RowType) -> Intrinsic:
     """Start fetching every cache line of row number `index`."""
     size = like.axes * like.lanes * array.dtype.bitwidth // 8
+    offsets = list(range(0, size, 64))
     # A row that is no multiple or divisor of a cache line can reach into one more.
-    offsets = [*range(0, size, 64), *([size - 1] if size % 64 and 64 % size else [])]
+    if size % 64 and 64 % size:
+        offsets.append(size - 1)
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> None:
         first = _addresses(context, builder, array, args[0], args[1], like.of(array.dtype))[0]
-        first = builder.bitcast(first, cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
-        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        first = builder.bitcast(first, _BYTE_POINTER)
+        kind = ir.FunctionType(ir.VoidType(), [_BYTE_POINTER, _I32, _I32, _I32])
+        fetch = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
         for offset in offsets:
             builder.call(fetch, [builder.gep(first, [_I32(offset)]), _I32(0), _I32(3), _I32(1)])
 
@@ -252,36 +302,36 @@ def prefetch(_: Any, array: Any, index: Any, like: Any) -> Any:
 
 
 @intrinsic
-def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
+def where(_: Typing, mask: RowType, chosen: types.Type, other: types.Type) -> Intrinsic:
     """`chosen` in the lanes where the mask is true, else `other`, without a branch. One may be a scalar."""
-    row = chosen if isinstance(chosen, Row) else other
+    row = chosen if isinstance(chosen, RowType) else other
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
         operands = (_vectors(builder, *pair, row) for pair in zip(args, signature.args, strict=True))
         picks = [builder.select(*triple) for triple in zip(*operands, strict=True)]
         for pick in picks:
             pick.set_metadata("unpredictable", builder.module.add_metadata([]))
-        return cgutils.pack_array(builder, picks)
+        return _join(builder, picks)
 
     return row(mask, chosen, other), emit
 
 
 @intrinsic
-def is_zero(_: Any, row: Any) -> Any:
+def is_zero(_: Typing, row: RowType) -> Intrinsic:
     """True in the lanes whose every axis is zero."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
         merged = reduce(builder.or_, _vectors(builder, args[0], row, row))
-        return cgutils.pack_array(builder, [builder.icmp_unsigned("==", merged, row.vector(None))])
+        return _join(builder, [builder.icmp_unsigned("==", merged, row.vector(None))])
 
-    return Row(types.boolean, 1, row.lanes)(row), emit
+    return RowType(types.boolean, 1, row.lanes)(row), emit
 
 
 @intrinsic
-def bits(_: Any, mask: Any) -> Any:
+def bits(_: Typing, mask: RowType) -> Intrinsic:
     """An integer whose bit k says whether lane k is true on any axis."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
         merged = reduce(builder.or_, _vectors(builder, args[0], mask, mask))
         return builder.zext(builder.bitcast(merged, ir.IntType(mask.lanes)), ir.IntType(64))
 
@@ -289,16 +339,16 @@ def bits(_: Any, mask: Any) -> Any:
 
 
 @intrinsic
-def take(_: Any, table: Any, indices: Any) -> Any:
+def take(_: Typing, table: types.Array, indices: RowType) -> Intrinsic:
     """`table[index]` for the index in each lane."""
     row = indices.of(table.dtype)
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
         data = context.make_array(table)(context, builder, args[0]).data
         places, found = builder.extract_value(args[1], 0), row.vector(ir.Undefined)
         for lane in map(_I32, range(row.lanes)):
             item = builder.load(builder.gep(data, [builder.extract_element(places, lane)]))
             found = builder.insert_element(found, item, lane)
-        return cgutils.pack_array(builder, [found])
+        return _join(builder, [found])
 
     return row(table, indices), emit

@@ -2,14 +2,13 @@
 
 import ast
 import hashlib
-from typing import Any
 
 
-def _is_remark(node: Any) -> bool:
+def _is_remark(node: object) -> bool:
     return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
 
 
-def _plain(node: Any) -> Any:
+def _plain(node: object) -> object:
     """Without empty fields, which come and go between versions of Python."""
     if isinstance(node, list):
         return [_plain(item) for item in node if not _is_remark(item)]

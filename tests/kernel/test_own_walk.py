@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from memwalk_kernels import custom, lattice, rule
+from memwalk_kernels import lattice, model_file, own_walk
 from memwalk_kernels.schedule import Schedule
 from observed import observe
 
@@ -22,7 +22,7 @@ def values(t_max=200, x0=(0,), **changes):
 
 
 def run(source, cell, walkers):
-    return custom.run(source, cell, KEY, Schedule(cell["t_max"]), walkers)
+    return own_walk.run(source, cell, KEY, Schedule(cell["t_max"]), walkers)
 
 
 def estimate(tally, walkers):
@@ -33,10 +33,12 @@ def estimate(tally, walkers):
 @pytest.mark.parametrize(("x0", "mu"), [((0,), 2), ((1, -1), 2), ((0,), 1)])
 def test_every_tally_is_that_of_the_paths_however_the_walkers_are_split(x0, mu):
     cell, schedule = values(x0=x0, mu=mu), Schedule(200, (50,), 2)
-    first, rest = (custom.run(BASE, cell, KEY, schedule, walkers) for walkers in (range(2, 5), range(5, 72)))
+    first, rest = (
+        own_walk.run(BASE, cell, KEY, schedule, walkers) for walkers in (range(2, 5), range(5, 72))
+    )
     paths = [
         list(map(tuple, path))
-        for path in custom.positions(BASE, cell, KEY, range(72), range(201))[2:, ..., 0].tolist()
+        for path in own_walk.positions(BASE, cell, KEY, range(72), range(201))[2:, ..., 0].tolist()
     ]
     seen = [observe(path, [path[: t + 1] for t in schedule.times], schedule, x0, mu, ()) for path in paths]
     assert set(first) == set(seen[0])
@@ -50,11 +52,11 @@ def test_every_tally_is_that_of_the_paths_however_the_walkers_are_split(x0, mu):
 
 def test_each_walker_and_key_has_its_own_stream_and_all_cells_one_compilation():
     paths = [
-        custom.positions(BASE, values(q=0), key, range(300), range(201)) for key in ((3, 1), (3, 2), (4, 1))
+        own_walk.positions(BASE, values(q=0), key, range(300), range(201)) for key in ((3, 1), (3, 2), (4, 1))
     ]
     assert len(np.unique(np.concatenate(paths), axis=0)) == 900
     assert not run(BASE, values(x0=(0, 0, 0)), range(0))["on_trap"].sums.any()
-    assert len(rule.compiled(BASE)._walk.signatures) == 1
+    assert len(model_file.compiled(BASE)._walk.signatures) == 1
 
 
 @pytest.mark.parametrize("x0", [(0,), (1, 0)])
@@ -76,12 +78,12 @@ def test_the_base_example_is_the_built_in_walk(x0):
 def test_without_memory_the_ring_has_its_stationary_law():
     """Every site has the same inflow, and the trap keeps a walker 1 / (1 − γ) times as long."""
     walkers, cell = 2000, values(400, q=0, L=5)
-    assert np.unique(custom.positions(RING, cell, KEY, range(5), range(401))).tolist() == [-2, -1, 0, 1, 2]
+    assert np.unique(own_walk.positions(RING, cell, KEY, range(5), range(401))).tolist() == [-2, -1, 0, 1, 2]
     mean, variance = (late[1, 0] for late in estimate(run(RING, cell, range(walkers))["octaves"], walkers))
     right, wrong = (abs(mean - 200 * 2.5 / (2.5 + sites - 1)) / np.sqrt(variance) for sites in (5, 6))
     assert right < SIGMAS < wrong
-    with pytest.raises(custom.RuleError, match=r"line \d+: walk raises ValueError: L must"):
-        custom.trial(RING, cell | {"x0": (3,)})
+    with pytest.raises(model_file.RuleError, match=r"line \d+: walk raises ValueError: L must"):
+        own_walk.trial(RING, cell | {"x0": (3,)})
 
 
 def test_the_slow_site_resets_at_its_own_rate():
@@ -130,8 +132,8 @@ ZEROS = "path = np.zeros(t_max + 1, np.int64)\n"
     ids=lambda value: "" if "walk(" in value else value[:30],
 )
 def test_a_broken_rule_gets_one_short_message(source, message):
-    with pytest.raises(custom.RuleError, match=message) as caught:
-        custom.trial(source, values())
+    with pytest.raises(model_file.RuleError, match=message) as caught:
+        own_walk.trial(source, values())
     assert len(str(caught.value)) < 200
     assert "\n" not in str(caught.value)
 
@@ -139,13 +141,13 @@ def test_a_broken_rule_gets_one_short_message(source, message):
 def test_a_run_checks_what_a_short_trial_cannot_reach():
     body = "path = np.zeros(min(t_max, 2000) + 1, np.int64)\npath[int(q)] = 2**31\nreturn path"
     source = source_of(body, "rng, t_max, q")
-    custom.trial(source, values(5000, q=1))
+    own_walk.trial(source, values(5000, q=1))
     for cell, message in [
         (values(5000, q=1), "shape"),
         (values(q=201), "IndexError"),
         (values(q=1), "too far"),
     ]:
-        with pytest.raises(custom.RuleError, match=message):
+        with pytest.raises(model_file.RuleError, match=message):
             run(source, cell, range(1))
     with pytest.raises(ValueError, match="history"):
-        custom.run(source, values(), KEY, Schedule(200, history=16), range(1))
+        own_walk.run(source, values(), KEY, Schedule(200, history=16), range(1))

@@ -6,13 +6,17 @@ import re
 import traceback
 from collections.abc import Mapping
 from functools import cache
-from typing import Any
+from types import ModuleType
+from typing import TypeAlias
 
 import numba
 import numpy as np
 from numba.core.errors import NumbaError
 from numba.extending import is_jitted
 from numpy.typing import NDArray
+
+Values: TypeAlias = Mapping[str, float | tuple[int, ...]]
+"""What a rule may take, by name: t_max, q, gamma, mu, d, tau, x0 and its own parameters."""
 
 _FILE = "<rule>"
 _PREAMBLE = re.compile(r"\s*$|Failed in \w+ mode|During: |Pass \w+$")
@@ -45,7 +49,7 @@ def _not_compiled(error: Exception, tree: ast.AST) -> RuleError:
     return _error(f"walk does not compile: {first[:200]}", line)
 
 
-def _refuse_global_generator(tree: ast.AST, names: Mapping[str, Any]) -> None:
+def _refuse_global_generator(tree: ast.AST, names: Mapping[str, object]) -> None:
     """Comparing paths would miss one that is seeded, or that is drawn from only now and then."""
     for node in ast.walk(tree):
         if isinstance(node, ast.Attribute) and node.attr != "Generator":
@@ -57,11 +61,12 @@ def _refuse_global_generator(tree: ast.AST, names: Mapping[str, Any]) -> None:
                 )
 
 
-class Rule:
+class CompiledWalk:
     """The function `walk` of a source. All of the source's numba functions check their indices."""
 
     def __init__(self, source: str) -> None:
-        names: dict[str, Any] = {"__name__": "rule"}
+        module = ModuleType("rule")
+        names = vars(module)
         try:
             tree = ast.parse(source, _FILE)
             exec(compile(tree, _FILE, "exec"), names)
@@ -81,19 +86,18 @@ class Rule:
         self._tree, self._walk = tree, names["walk"]
         self._parameters = list(inspect.signature(self._walk.py_func).parameters.values())[1:]
 
-    def _arguments(self, values: Mapping[str, Any]) -> dict[str, Any]:
+    def _arguments(self, values: Values) -> dict[str, float | NDArray[np.int64]]:
         """In the same types for every cell, so that one compilation serves all. x0 is new, since a rule may move it."""
-        kinds: dict[str, Any] = {"t_max": int, "d": int, "x0": lambda x0: np.array(x0, np.int64)}
         arguments = {}
         for parameter in self._parameters:
             name = parameter.name
             if name in values:
-                arguments[name] = kinds.get(name, float)(values[name])
+                arguments[name] = _as_argument(name, values[name])
             elif parameter.default is parameter.empty:
                 raise RuleError(f"walk takes {name}, which is none of {', '.join(values)}")
         return arguments
 
-    def path(self, rng: np.random.Generator, values: Mapping[str, Any]) -> NDArray[np.int64]:
+    def path(self, rng: np.random.Generator, values: Values) -> NDArray[np.int64]:
         """One walker's path, [time, axis]."""
         arguments = self._arguments(values)
         try:
@@ -104,9 +108,9 @@ class Rule:
             if isinstance(error, NumbaError) or not self._walk.signatures:
                 raise _not_compiled(error, self._tree) from None
             raise _error(f"walk raises {type(error).__name__}: {error}", _line_of(error)) from error
-        return _checked(path, int(values["t_max"]), tuple(values["x0"]))
+        return _checked(path, *t_max_and_start(values))
 
-    def with_line(self, error: RuleError, rng: np.random.Generator, values: Mapping[str, Any]) -> RuleError:
+    def with_line(self, error: RuleError, rng: np.random.Generator, values: Values) -> RuleError:
         """Compiled code seldom says where it raised. Plain Python does, and draws the same numbers."""
         if error.__cause__ is not None and _line_of(error.__cause__) is None:
             try:
@@ -118,19 +122,32 @@ class Rule:
         return error
 
 
-def _checked(path: Any, t_max: int, x0: tuple[int, ...]) -> NDArray[np.int64]:
+def _as_argument(name: str, value: float | tuple[int, ...]) -> float | NDArray[np.int64]:
+    if isinstance(value, tuple):
+        return np.array(value, np.int64)
+    return int(value) if name in ("t_max", "d") else float(value)
+
+
+def t_max_and_start(values: Values) -> tuple[int, tuple[int, ...]]:
+    t_max, x0 = values["t_max"], values["x0"]
+    assert isinstance(x0, tuple)
+    assert not isinstance(t_max, tuple)
+    return int(t_max), x0
+
+
+def _checked(path: object, t_max: int, x0: tuple[int, ...]) -> NDArray[np.int64]:
     if not isinstance(path, np.ndarray) or path.dtype.kind not in "iu":
         found = f"an array of {path.dtype}" if isinstance(path, np.ndarray) else type(path).__name__
         raise RuleError(f"walk must return an array of integers, not {found}")
     shape = t_max + 1, len(x0)
     if path.shape != shape and (*path.shape, 1) != shape:
         raise RuleError(f"walk must return an array of shape (t_max + 1, d) = {shape}, not {path.shape}")
-    path = np.ascontiguousarray(path.reshape(shape), np.int64)
-    if path[0].tolist() != list(x0):
-        raise RuleError(f"a path must start at x0 = {list(x0)}, not at {path[0].tolist()}")
-    return path
+    sites = np.ascontiguousarray(path.reshape(shape), np.int64)
+    if sites[0].tolist() != list(x0):
+        raise RuleError(f"a path must start at x0 = {list(x0)}, not at {sites[0].tolist()}")
+    return sites
 
 
 @cache
-def compiled(source: str) -> Rule:
-    return Rule(source)
+def compiled(source: str) -> CompiledWalk:
+    return CompiledWalk(source)
