@@ -67,6 +67,14 @@ def test_verify_notices_harm_to_any_file(finished):
     assert f"files in {folder}: all whole" in memwalk("verify", "--out", folder.parent)
 
 
+def test_verify_compares_digests_of_the_same_memwalk_only(finished, monkeypatch):
+    monkeypatch.setattr(Survey, "digest", "another")
+    with pytest.raises(MemwalkError, match="holds files of different runs"):
+        maintenance.verify(finished / "results", print)
+    monkeypatch.setattr("memwalk.pipeline.results.code_digest", lambda: "other")
+    maintenance.verify(finished / "results", print)
+
+
 @pytest.mark.parametrize(
     ("harm", "name"),
     [

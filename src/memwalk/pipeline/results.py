@@ -131,11 +131,15 @@ def verify_results(folder: Path) -> tuple[int, list[str], list[str]]:
     records = {name: record for name in PRODUCTS if (record := record_in(folder, name))}
     faults = [fault for record in records.values() for fault in damage_in(folder, record["files"])]
     sources = {record["made_from"].get("cells") for record in records.values()}
+    same_code = all(record["made_from"].get("code") == code_digest() for record in records.values())
     if (folder / CELLS).exists():
         try:
-            sources.add(Survey.from_json((folder / CELLS).read_bytes()).digest)
+            listed = Survey.from_json((folder / CELLS).read_bytes())
         except (OSError, ValueError):
             faults.append(f"{folder / CELLS} is cut short or changed")
+        else:
+            if same_code:  # another memwalk may have had another digest for the same cells
+                sources.add(listed.digest)
     if len(sources) > 1:
         faults.append(f"{folder} holds files of different runs")
     files = zip(PRODUCTS, (DATASET, "summary.csv", "report.html"), strict=True)
@@ -144,6 +148,6 @@ def verify_results(folder: Path) -> tuple[int, list[str], list[str]]:
         for name, file in files
         if name not in records and (folder / file).exists()
     ]
-    if any(record["made_from"].get("code") != code_digest() for record in records.values()):
+    if not same_code:
         notes.append(f"{folder} was made with another memwalk")
     return sum(len(record["files"]) for record in records.values()), faults, notes
