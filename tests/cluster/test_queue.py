@@ -4,19 +4,32 @@ import psutil
 import pytest
 
 from memwalk.errors import MemwalkError
-from memwalk.execution.cluster import listings, queue
+from memwalk.execution.cluster import commands
+from memwalk.execution.cluster.commands import QueueError
 from memwalk.execution.cluster.fleet import Demand, Fleet
-from memwalk.execution.cluster.queue import Queue, QueueError
-from memwalk.execution.cluster.site import Site
+from memwalk.execution.cluster.queue import Queue
+from memwalk.execution.cluster.resources import Resources
+from memwalk.execution.cluster.systems import SYSTEMS
+from memwalk.execution.cluster.systems.base import Array, JobSpec
 from running import is_alive, wait_until
 
 TIMED_OUT = "sbatch: error: Batch job submission failed: Socket timed out on send/recv operation"
 POLICY = "Job violates accounting/QOS policy (job submit limit, user's size and/or time limits)"
 
 
+def job(name, **more):
+    return JobSpec(
+        name, None, None, cores=1, memory=2**30, seconds=600, own_directives=[], commands=[], **more
+    )
+
+
+def slurm_queue(prefix="mw-run-"):
+    return Queue(SYSTEMS["slurm"], prefix)
+
+
 @pytest.fixture
 def fleet(mock_slurm, tmp_path):
-    return Fleet(Queue("slurm"), "mw-run-", tmp_path, lambda name, log: f"#!/bin/bash\n# {name}")
+    return Fleet(slurm_queue(), tmp_path, lambda name, log: job(name))
 
 
 @pytest.fixture
@@ -38,25 +51,26 @@ def test_banners_neither_flood_the_queue_nor_leave_a_job_nor_cancel_another(mock
     assert mock_slurm.most == mock_slurm.calls("sbatch") == 10
     assert fleet.notes() == ["10 jobs waiting in the queue (Priority)"]
     mock_slurm.add(4711, "thesis")
-    assert fleet.queue.clear("mw-run-") == set(fleet.ids()) == set(map(str, range(1, 11)))
+    assert fleet.queue.ids_staying() == fleet.queue.clear() == set(map(str, range(1, 11)))
     assert mock_slurm.names() == ["thesis"]
 
 
 def test_a_submission_that_fails_and_is_queued_all_the_same_counts(mock_slurm, fleet, tend):
     mock_slurm.before("sbatch", f"afterwards='echo {TIMED_OUT} >&2; exit 1'")
     tend(3, 300)
-    assert mock_slurm.most == len(fleet.queue.clear("mw-run-")) == 3
+    assert mock_slurm.most == len(fleet.queue.clear()) == 3
 
 
 def test_a_submission_that_shows_up_late_keeps_its_place(mock_slurm, fleet, tend):
     mock_slurm.fail("sbatch", TIMED_OUT)
     tend(1, 20)
     assert mock_slurm.calls("sbatch") == 1
-    assert fleet.may_grow_unseen
+    assert not fleet.queue.withdraw()  # it cannot be sure yet
+    fleet.queue.stop = lambda: False
     mock_slurm.add(1, "mw-run-1")
     tend(1, 300)
     assert mock_slurm.calls("sbatch") == 1
-    assert fleet.ids() == ["1"]
+    assert fleet.queue.ids_staying() == {"1"}
 
 
 @pytest.mark.parametrize("words", [TIMED_OUT, f"QOSMaxSubmitJobPerUserLimit {POLICY}", "words of this site"])
@@ -78,7 +92,6 @@ def test_trouble_is_waited_out_with_a_back_off_and_the_pool_grows_again(mock_slu
     [
         ("Invalid account or account/partition combination specified", 1),
         (f"QOSMaxWallDurationPerJobLimit {POLICY}", 1),
-        ("qsub: Job violates queue and/or server resource limits", 1),
         ("words of this site", 5),
     ],
 )
@@ -107,14 +120,14 @@ def test_a_command_that_hangs_holds_up_neither_the_driver_nor_the_end(mock_slurm
         fleet.ask(Demand(3))
         assert fleet.notes() == ["1 job waiting in the queue (being submitted)"]
     wait_until(lambda: not is_alive(sleeper))
-    assert fleet.may_grow_unseen
+    assert not fleet.queue.withdraw()
 
 
 def test_a_command_that_gives_no_answer_is_a_hiccup(mock_slurm, monkeypatch):
-    monkeypatch.setattr(queue, "_ANSWER", 0)
+    monkeypatch.setattr(commands, "_LONGEST_WAIT", 0)
     mock_slurm.before("sbatch", "sleep 1000")
     with pytest.raises(QueueError, match="no answer") as error:
-        Queue("slurm").submit("name", "")
+        commands.run_command(SYSTEMS["slurm"], ["sbatch"], "", lambda: False)
     assert error.value.may_be_queued
 
 
@@ -170,12 +183,12 @@ def test_jobs_that_end_without_a_worker_stop_the_run(mock_slurm, tend, tmp_path,
 def test_another_cluster_is_listed_and_cancelled_there(mock_slurm, fleet, tend, monkeypatch, how):
     if how == "variable":
         monkeypatch.setenv("SBATCH_CLUSTERS", "far")
-    fleet.queue = Queue.of(Site(scheduler="slurm", directives=[how] if "far" in how else []))
+    fleet.queue = Queue.of(Resources(scheduler="slurm", directives=[how] if "far" in how else []), "mw-run-")
     assert fleet.queue.clusters == (set() if how == "wrapper" else {"far"})
     mock_slurm.before("sbatch", "cluster=far")
     mock_slurm.add(1, "thesis")
     tend(2, 300)
-    assert fleet.queue.clear("mw-run-") == {"1", "2"}
+    assert fleet.queue.clear() == {"1", "2"}
     assert (mock_slurm.names(), mock_slurm.names("far")) == (["thesis"], [])
 
 
@@ -183,7 +196,7 @@ def test_a_users_variables_hide_no_job(mock_slurm, fleet, tend, monkeypatch):
     for name in ("SQUEUE_PARTITION", "SQUEUE_STATES", "SQUEUE_ACCOUNT", "SCANCEL_PARTITION"):
         monkeypatch.setenv(name, "other")
     tend(2, 300)
-    fleet.queue.clear("mw-run-")
+    fleet.queue.clear()
     assert (mock_slurm.most, mock_slurm.names()) == (2, [])
 
 
@@ -224,7 +237,7 @@ def test_only_a_listing_shows_that_jobs_are_cancelled(mock_slurm, clock, command
     mock_slurm.add(1, "mw-run-1")
     mock_slurm.before(command, lines)
     with pytest.raises(MemwalkError, match=words):
-        Queue("slurm").clear("mw-run-")
+        slurm_queue().clear()
 
 
 @pytest.mark.parametrize(
@@ -237,7 +250,7 @@ def test_only_a_listing_shows_that_jobs_are_cancelled(mock_slurm, clock, command
 )
 def test_a_single_job_is_placed_once_however_many_tries_it_takes(mock_slurm, clock, lines):
     mock_slurm.before("sbatch", lines)
-    assert Queue("slurm").place("mw-driver", "", print).id == "1"
+    assert slurm_queue("mw-").place(job("mw-driver")).id == "1"
     assert mock_slurm.names() == ["mw-driver"]
 
 
@@ -258,7 +271,7 @@ Job Id: 14.head
 
 
 @pytest.mark.parametrize(
-    ("scheduler", "answers", "waiting", "commands"),
+    ("scheduler", "answers", "waiting", "expected"),
     [
         (
             "pbs",
@@ -276,21 +289,33 @@ Job Id: 14.head
         ),
     ],
 )
-def test_the_systems_that_cannot_be_run_here(mock_slurm, scheduler, answers, waiting, commands):
+def test_the_systems_that_cannot_be_run_here(mock_slurm, scheduler, answers, waiting, expected):
     for name in ("qsub", "qselect", "qstat", "qdel", "bsub", "bjobs", "bkill"):
         text = f'#!/bin/bash\necho {name} "$@" >> "$(dirname "$0")/said"\necho \'{answers.get(name, "")}\''
         (mock_slurm.folder / name).write_text(text)
         (mock_slurm.folder / name).chmod(0o700)
-    system = Queue(scheduler)
-    system.submit("mw", "#BSUB -J mw\n#BSUB -J mw[1-4]%2\n")
-    first, second = jobs = system.listed("mw-")
-    system.cancel(jobs)
+    queue = Queue(SYSTEMS[scheduler], "mw-")
+    assert queue.submit(job("mw", array=Array(4, 2)))
+    assert queue.look()
+    first, second = queue.jobs
+    for submission in queue.submissions.values():
+        submission.unwanted = True
+    queue.cancel_unwanted()
     assert (first.name, first.phase) == ("mw-0123456789-1", "running")
     assert (second.name, second.phase, second.state) == ("mw-0123456789-2", "waiting", waiting)
-    assert set(commands) <= set((mock_slurm.folder / "said").read_text().splitlines())
+    assert set(expected) <= set((mock_slurm.folder / "said").read_text().splitlines())
 
 
 def test_grid_engines_states():
     row = "<job_list><JB_job_number>1</JB_job_number><JB_name>a</JB_name><state>{}</state></job_list>"
-    jobs = listings.sge("".join(map(row.format, ["hqw", "r", "dr", "Eqw"])))
-    assert [job.phase for job in jobs] == ["waiting", "running", "leaving", "hopeless"]
+    text = "".join(map(row.format, ["hqw", "r", "dr", "Eqw"]))
+    assert [one.phase for one in SYSTEMS["sge"].listing(lambda *command: text, "me", ())] == [
+        "waiting",
+        "running",
+        "leaving",
+        "hopeless",
+    ]
+
+
+def test_each_system_knows_its_own_words():
+    assert SYSTEMS["pbs"].cause_of("qsub: Job violates queue and/or server resource limits") == "lasting"

@@ -32,7 +32,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("real")]
 HERE = Path(__file__).parent
 SITE = {"scheduler": "slurm", "memory": "1GB", "walltime": "00:10:00", "max_jobs": 2}
 # memwalk, but any work is worth a job.
-EAGER = "from memwalk import cli; from memwalk.cluster import jobs; jobs._WORTH_A_CORE = 0.01; cli.main()"
+EAGER = "from memwalk import cli; from memwalk.execution.cluster import jobs; jobs._WORTH_A_CORE = 0.01; cli.main()"
 
 
 class System:

@@ -7,12 +7,12 @@ import sys
 import pytest
 
 from memwalk.errors import ConfigError
-from memwalk.execution.cluster.scripts import driver_script, worker_script
-from memwalk.execution.cluster.site import Site
+from memwalk.execution.cluster.resources import Resources
+from memwalk.execution.cluster.scripts import driver_job, worker_job
 from memwalk.execution.cluster.submitted_job import SubmittedJob
 from memwalk.pipeline.request import Request, read_site, read_sweep
 from memwalk.pipeline.state import State
-from memwalk.pipeline.submission import preview
+from memwalk.pipeline.submission import preview_jobs
 from running import ROOT, SMALL, call, memwalk, write
 
 SETTINGS = {"queue": "long", "account": "phys", "cores": 4, "memory": "8GiB", "walltime": "1-02:30:00"}
@@ -25,22 +25,25 @@ DIRECTIVES = {
 }
 
 
+def dry_run(out, resources):
+    state = State(Request([read_sweep(SMALL, out)], out, resources, 1))
+    return preview_jobs(state, submit=False)
+
+
 @pytest.mark.parametrize("scheduler", DIRECTIVES)
-def test_a_dry_run_prints_the_cost_and_the_script(tmp_path, scheduler):
+def test_a_dry_run_shows_the_script_of_a_worker(tmp_path, scheduler):
     extra = {
         "scheduler": scheduler,
         "interface": "ib0",
         "prologue": ["module load python"],
         "directives": "-x y",
     }
-    site = write(tmp_path / "site.yaml", SETTINGS | extra)
-    said = memwalk("run", write(tmp_path / "s.yaml", SMALL), "--site", site, "--dry-run", cwd=tmp_path)
+    (said,) = dry_run(tmp_path / "results", read_site(SETTINGS | extra))
     prefix, rest = DIRECTIVES[scheduler].split(" ", 1)
     assert {f"{prefix} {line}" for line in [*rest.split("|"), "-x y"]} | {"module load python"} <= set(
         said.splitlines()
     )
     for words in (
-        "on one core",
         "--nworkers 4",
         "--interface ib0",
         "--tls-key",
@@ -51,27 +54,39 @@ def test_a_dry_run_prints_the_cost_and_the_script(tmp_path, scheduler):
     assert not (tmp_path / "results").exists()
 
 
+def test_the_command_prints_the_cost_and_the_scripts_and_writes_nothing(tmp_path):
+    write(tmp_path / "site.yaml", {"scheduler": "slurm"})
+    config = write(tmp_path / "s.yaml", SMALL)
+    said = memwalk("run", config, "--site", "site.yaml", "--submit", "--dry-run", cwd=tmp_path)
+    assert "on one core" in said
+    assert re.findall(r"#SBATCH -J (.*)", said) == ["mw-RUN-driver", "mw-RUN-1"]
+    assert not (tmp_path / "results").exists()
+
+
 @pytest.mark.parametrize("scheduler", DIRECTIVES)
 def test_paths_stay_text(tmp_path, monkeypatch, scheduler):
     folder = tmp_path / "a b 'c' \"d\" $(touch x) `touch y` %J\n#SBATCH z"
     folder.mkdir()
     python = folder / "python"
     python.write_text(
-        "#!/usr/bin/env python3\nimport json, os, sys\nprint(json.dumps([os.getcwd(), *sys.argv]))\n"
+        f"#!{sys.executable} -S\nimport json, os, sys\n"
+        "print(json.dumps([os.getcwd(), *sys.argv, os.environ.get('MEMWALK_JOB')]))\n"
     )
     python.chmod(0o700)
-    site = Site(scheduler=scheduler, python=str(python))
+    resources = Resources(scheduler=scheduler, python=str(python))
     monkeypatch.chdir(folder)
-    scripts = [
-        worker_script(site, "memwalk-1", "tls://127.0.0.1:1", folder, folder / "driver.log"),
-        driver_script(site, "name", ["run", str(folder / "s.yaml")], SubmittedJob(folder, 1)),
+    jobs = [
+        worker_job(resources, "memwalk-1", "tls://127.0.0.1:1", folder, folder / "driver.log"),
+        driver_job(resources, "name", SubmittedJob(folder / "request", 1)),
     ]
-    for script in scripts:
+    for script in map(resources.system.script, jobs):
         assert "touch" not in script.split("\nexec")[0]
         call("bash", input=script, cwd=tmp_path)
     worker, driver = map(json.loads, (folder / "driver.log").read_text().splitlines())
     assert str(folder / "worker.key") in worker
-    assert driver == [str(folder), str(python), "-m", "memwalk", "run", str(folder / "s.yaml")]
+    assert driver[:-1] == [str(folder), str(python), "-m", "memwalk.pipeline.submitted"]
+    monkeypatch.setenv("MEMWALK_JOB", driver[-1])
+    assert SubmittedJob.current().request_file == folder / "request"
     assert {path.name for path in tmp_path.rglob("*")} == {folder.name, "python", "driver.log"}
 
 
@@ -86,15 +101,13 @@ ARRAYS = {
 
 @pytest.mark.parametrize("scheduler", ARRAYS)
 def test_a_dry_run_shows_the_array_and_the_last_job(tmp_path, scheduler):
-    site = Site(scheduler=scheduler, shards=8, max_jobs=3)
-    array, last = preview(
-        State(Request([read_sweep(SMALL, tmp_path)], tmp_path, site, 1)), ["run"], submitted=False
-    )
+    resources = Resources(scheduler=scheduler, shards=8, max_jobs=3)
+    array, last = dry_run(tmp_path, resources)
     size, dependency, variable = ARRAYS[scheduler]
     assert f" {size}\n" in array
-    assert array.endswith(f'-m memwalk run --shard "${variable}/8"\n')
+    assert array.endswith(f' memwalk.pipeline.submitted --shard "${variable}/8"\n')
     assert f" {dependency}\n" in last
-    assert last.endswith("-m memwalk run\n")
+    assert last.endswith(" memwalk.pipeline.submitted\n")
 
 
 @pytest.mark.parametrize(
@@ -106,13 +119,13 @@ def test_a_dry_run_shows_the_array_and_the_last_job(tmp_path, scheduler):
         ({"scheduler": "slurm", "memory": "32GB"}, "#SBATCH --mem=32G"),
         ({"scheduler": "slurm", "memory": "1500M"}, "#SBATCH --mem=1500M"),
         ({"scheduler": "pbspro", "memory": "32gb"}, "#PBS -l select=1:ncpus=1:mem=32768MB"),
-        ({"scheduler": "LSF", "memory": "32G"}, f"#BSUB -M {32 * 2**20}"),
+        ({"scheduler": "LSF", "memory": "32G"}, "#BSUB -M 32768MB"),
         ({"scheduler": "uge", "memory": "32G"}, "#$ -l h_vmem=32768M"),
         ({"scheduler": "gridengine", "worker_memory": "1G"}, "#$ -l h_vmem=1536M"),
     ],
 )
 def test_values_mean_what_they_mean_to_the_batch_system(tmp_path, site, line):
-    script = worker_script(read_site(site), "name", "tcp://127.0.0.1:1", None, tmp_path)
+    (script,) = dry_run(tmp_path, read_site(site))
     assert script.splitlines().count(line) == 1
     assert "-pe smp" not in script
 
@@ -125,22 +138,25 @@ from memwalk.system import signals as process
 from memwalk.execution.cluster.submitted_job import SubmittedJob
 process.take_over()
 try:
-    with process.time_limit(SubmittedJob.current().end):
+    with process.time_limit(SubmittedJob.current().hand_over_at):
         time.sleep(1000)
 except process.OutOfTimeError:
     print(SubmittedJob.current().number)
 """)
     python.chmod(0o700)
-    site = Site(
+    resources = Resources(
         scheduler="slurm", python=str(python), prologue="SECONDS=3300", driver={"walltime": "01:00:00"}
     )
-    call("bash", input=driver_script(site, "name", [], SubmittedJob(tmp_path, 7)))
+    call(
+        "bash",
+        input=resources.system.script(driver_job(resources, "name", SubmittedJob(tmp_path / "request", 7))),
+    )
     assert (tmp_path / "driver.log").read_text() == "7\n"
 
 
 def test_a_site_says_where_it_runs():
-    assert Site().echo() == "On this machine."
-    assert Site(scheduler="slurm", shards=50, **SETTINGS).echo() == (
+    assert Resources().echo() == "On this machine."
+    assert Resources(scheduler="slurm", shards=50, **SETTINGS).echo() == (
         "On Slurm, queue long, account phys: 50 shards, up to 10 jobs at a time, "
         "each with 4 cores, 8 GiB and 1-02:30:00."
     )
@@ -170,12 +186,6 @@ def test_a_wrong_site_file_is_refused(tmp_path, text, words):
         read_site(tmp_path / "site.yaml")
 
 
-def test_writing_a_script_leaves_ctrl_c_alone():
-    write_one = "from memwalk.cluster import scripts as s; s.jobqueue()"
-    code = f"from signal import *; signal(SIGINT, print); {write_one}; assert getsignal(SIGINT) is print"
-    call(sys.executable, "-c", code)
-
-
 def test_the_manual_describes_every_key():
     manual = (ROOT / "docs" / "clusters.md").read_text()
-    assert set(Site.model_fields) <= set(re.findall(r"`(\w+)`", manual))
+    assert set(Resources.model_fields) <= set(re.findall(r"`(\w+)`", manual))

@@ -12,12 +12,12 @@ import pytest
 
 import memwalk as package
 from memwalk.errors import ConfigError, MemwalkError
-from memwalk.execution.cluster import fleet, jobs, queue
+from memwalk.execution.cluster import jobs, queue
 from memwalk.execution.cluster.leftovers import clear_dead_runs, keys_of
-from memwalk.execution.cluster.site import Site
+from memwalk.execution.cluster.resources import Resources
 from memwalk.execution.cluster.submitted_job import SubmittedJob
-from memwalk.pipeline import resubmit, submission
 from memwalk.pipeline import run as direct
+from memwalk.pipeline import submission, submitted
 from memwalk.pipeline.request import Request, read_sweep
 from memwalk.pipeline.state import State
 from memwalk.store.heartbeat import Heartbeat, Run, live, recorded
@@ -29,7 +29,7 @@ HUGE = changed(SMALL, t_max=1e5, walkers=1e8)  # days of work
 
 
 def state_of(out, config=HUGE, **site):
-    return State(Request([read_sweep(config, out, "s")], out, Site(**SITE | site), 1))
+    return State(Request([read_sweep(config, out, "s")], out, Resources(**SITE | site), 1))
 
 
 def test_shards_are_one_array_and_a_last_job_with_one_log_folder(mock_slurm, tmp_path):
@@ -52,7 +52,7 @@ def test_shards_are_one_array_and_a_last_job_with_one_log_folder(mock_slurm, tmp
 def test_an_array_does_not_stay_without_its_last_job(mock_slurm, tmp_path, second, words):
     mock_slurm.before("sbatch", f"[ ! -s jobs ] || {second}")
     with pytest.raises(MemwalkError, match=words):
-        submission.submit_first(state_of(tmp_path, shards=4), [])
+        submission.submit(state_of(tmp_path, shards=4))
     assert (mock_slurm.calls("sbatch"), mock_slurm.names()) == (2, [])
 
 
@@ -69,7 +69,7 @@ def test_snakemake_refuses_shards(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("site", "made", "in_time", "submitted"),
+    ("site", "made", "in_time", "successors"),
     [
         ({}, "cells/pieces/{}-0-9.piece.zip", False, ["driver"]),
         ({}, "s/.checksums/dataset.json", False, ["driver"]),
@@ -79,23 +79,21 @@ def test_snakemake_refuses_shards(tmp_path):
         ({"shards": 4}, "cells/store.json", False, None),
     ],
 )
-def test_a_job_has_a_successor_only_after_progress(
-    mock_slurm, tmp_path, monkeypatch, site, made, in_time, submitted
-):
+def test_a_job_has_a_successor_only_after_progress(mock_slurm, tmp_path, site, made, in_time, successors):
     state, now = state_of(tmp_path, **site), time.time()
     digest = state.batches[0].recipe.digest
     os.utime(write(tmp_path / f"cells/{digest}-earlier.zarr.zip", {}), (now - 99, now - 99))
     write(tmp_path / made.format(digest), {})
-    monkeypatch.setenv("MEMWALK_TURN", f"{now + 9999} 3 {now - 9} {tmp_path}/the logs")
+    job = SubmittedJob(tmp_path / "the logs/request", 3, submitted_at=now - 9, hand_over_at=now + 9999)
     with patch.object(direct, "run", side_effect=None if in_time else OutOfTimeError):
-        if submitted is None:
+        if successors is None:
             with pytest.raises(MemwalkError, match="stored nothing and made no result"):
-                resubmit.take_turn(state, SubmittedJob.current(), [])
+                submitted.run_or_hand_over(state, job)
         else:
-            resubmit.take_turn(state, SubmittedJob.current(), [])
-    assert [name.rpartition("-")[2] for name in mock_slurm.names()] == (submitted or [])
-    for number in range(1, len(submitted or []) + 1):
-        assert re.search(rf"' {3 + number} \S+ {tmp_path}/the logs'", mock_slurm.script(number))
+            submitted.run_or_hand_over(state, job)
+    assert [name.rpartition("-")[2] for name in mock_slurm.names()] == (successors or [])
+    for number in range(1, len(successors or []) + 1):
+        assert re.search(rf"' {3 + number} \S+ {tmp_path}/the logs/request'", mock_slurm.script(number))
 
 
 @pytest.mark.slow
@@ -126,7 +124,7 @@ def test_a_driver_whose_workers_never_start_stops_at_its_walltime_and_says_why(m
     ],
 )
 def test_a_dry_run_warns_when_the_work_does_not_fit(tmp_path, config, site, words):
-    last = submission.preview(state_of(tmp_path, config, **site), [], submitted=True)[-1]
+    last = submission.preview_jobs(state_of(tmp_path, config, **site), submit=True)[-1]
     assert re.match(f"Warning: .*{words}", last) if words else "Warning" not in last
 
 
@@ -143,18 +141,18 @@ def test_lsfs_signal_cancels_the_jobs_of_a_run_that_status_shows(mock_slurm, tmp
     assert (mock_slurm.names(), list(recorded(store)), list(store.glob(".tls-*"))) == ([], [], [])
 
 
-@pytest.mark.slow
 def test_a_run_taken_for_dead_heals_and_admits_what_it_cannot_cancel(
     mock_slurm, tmp_path, monkeypatch, capsys
 ):
-    monkeypatch.setattr(fleet, "GRACE", 0)
     run = Run(sweeps=["s"])
     with (
-        Heartbeat(tmp_path, run).held(print) as presence,
-        jobs.job_pool(Site(**SITE), presence, tmp_path) as pool,
+        Heartbeat(tmp_path, run).held(print) as heartbeat,
+        jobs.job_pool(Resources(**SITE), heartbeat, tmp_path) as pool,
     ):
-        wait_until(lambda: pool.tend(9, 999) and len(pool.fleet.ids()) == 2)
+        wait_until(lambda: pool.tend(9, 999) and len(pool.fleet.queue.jobs) == 2)
         first = mock_slurm.names()
+        for name in first:  # a job with a log has run, so a listing without it shows that it has ended
+            (tmp_path / f"worker-{name.removeprefix('mw-')}.log").touch()
         mock_slurm.before("sbatch", "while [ -e hold ]; do sleep 0.05; done")
         (mock_slurm.folder / "hold").touch()
         with patch.object(Run, "is_live", return_value=False):
@@ -188,5 +186,5 @@ print(concurrent.futures.ThreadPoolExecutor().submit(memwalk.run, {SMALL}, site=
 @pytest.mark.parametrize(("named", "chosen"), [("127.0.1.1", "routed"), ("10.9.0.9", "10.9.0.9")])
 def test_a_host_name_on_loopback_is_no_address_for_workers(monkeypatch, named, chosen):
     monkeypatch.setattr(socket, "gethostbyname", lambda _: named)
-    monkeypatch.setattr(jobs, "get_ip", lambda: "routed")
-    assert jobs.driver_address(Site(scheduler="slurm")) == chosen
+    monkeypatch.setattr(jobs, "_address_on_default_route", lambda: "routed")
+    assert jobs.driver_address(Resources(scheduler="slurm")) == chosen

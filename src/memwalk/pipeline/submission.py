@@ -1,130 +1,188 @@
-"""Put a whole run in the queue: its driver, or its shards and a last job. And what a dry run says of that."""
+"""Put a whole run in the queue: its driver, or its shards and a last job. And what a dry run says of that.
 
+The jobs read none of the user's files. They get the request as it was when it was submitted, from a file among
+their logs.
+"""
+
+import hashlib
 import math
+import pickle
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
+from memwalk import __version__
 from memwalk.cells import digest
-from memwalk.display.console import say
 from memwalk.display.units import format_seconds
 from memwalk.errors import ConfigError, MemwalkError
-from memwalk.execution.cluster.queue import Queue, QueueError
-from memwalk.execution.cluster.scripts import array_script, driver_script, lifetime, worker_script
-from memwalk.execution.cluster.site import Site
+from memwalk.execution.cluster.queue import Queue
+from memwalk.execution.cluster.resources import Resources
+from memwalk.execution.cluster.scripts import array_job, driver_job, worker_job
 from memwalk.execution.cluster.submitted_job import SubmittedJob
 from memwalk.pipeline.request import Request
 from memwalk.pipeline.run_record import clear_leftovers, log_folder
 from memwalk.pipeline.state import State
-from memwalk.system.files import writing_to
+from memwalk.system.files import write_whole, writing_to
 
 
-def refuse_shards(site: Site) -> None:
+def refuse_shards(resources: Resources) -> None:
     """For callers that wait for results."""
-    if site.shards and not SubmittedJob.current():
+    if resources.shards and not SubmittedJob.current():
         raise ConfigError(
-            "shards: this site submits a job array and returns, which only the command `memwalk run` can do. "
-            "Use that, or remove shards from the site."
+            "shards: this site file submits a job array and returns, which only the command `memwalk run` can do. "
+            "Use that, or remove shards from the site file."
         )
+
+
+def submit(state: State) -> str:
+    """Submit the first jobs of a run. Returns a line for the user on what they are."""
+    request = state.request
+    earlier = Queue.of(request.site, _prefix(request))
+    earlier.look()  # if that fails, the submission meets the same trouble, and waits it out
+    if ids := earlier.ids_staying():
+        raise MemwalkError(
+            f"this sweep is in the queue already, as job {', '.join(sorted(ids))}. Wait for that, or cancel it."
+        )
+    clear_leftovers(request)
+    first = SubmittedJob(_save_request(request), number=1, submitted_at=time.time())
+    if request.site.shards and state.batches:
+        return submit_shards(request, first, request.site.shards)
+    return submit_driver(request, first)
+
+
+def submit_driver(request: Request, job: SubmittedJob) -> str:
+    """Submit the job that makes the results, on its own. Returns a line for the user."""
+    with _all_or_nothing(request) as queue:
+        return _place_driver(queue, request.site, job)
+
+
+def submit_shards(request: Request, job: SubmittedJob, shards: int) -> str:
+    """Submit an array, and the last job that waits for it. Returns a line for the user."""
+    with _all_or_nothing(request) as queue:
+        name = f"{queue.prefix}shards"
+        array = queue.place(array_job(request.site, name, job, shards))
+        last = replace(job, number=job.number + 1)
+        line = _place_driver(queue, request.site, last, after=array.id if array else None)
+    return f"Submitted {shards} shards as job {array.id if array else name}. {line}"
+
+
+def _place_driver(queue: Queue, resources: Resources, job: SubmittedJob, after: str | None = None) -> str:
+    name = f"{queue.prefix}{'last' if resources.shards else 'driver'}"
+    listed = queue.place(driver_job(resources, name, job, after))
+    what = "the last step" if resources.shards else "the driver"
+    return f"Submitted {what} as job {listed.id if listed else name}. Its progress goes to {job.log}"
 
 
 def _prefix(request: Request) -> str:
-    """Of the names of all jobs that are ever submitted for these sweeps."""
+    """The start of the names of all drivers, arrays and last jobs that are ever submitted for these sweeps."""
     return f"mw-{digest([str(results.folder.resolve()) for results in request.sweeps])[:8]}-"
 
 
-def _next_turn(request: Request) -> SubmittedJob:
-    now = SubmittedJob.current()
-    return SubmittedJob(log_folder(request), now.number + 1 if now else 1, time.time())
-
-
-def submit(request: Request, arguments: list[str], *, array: bool) -> str:
-    """Submit the job that makes the results, after an array of shards or on its own. All of that, or nothing."""
-    site, queue, turn = request.site, Queue.of(request.site), _next_turn(request)
-    prefix, lines, after = f"{_prefix(request)}{uuid.uuid4().hex[:6]}-", [], None
-    with writing_to(turn.logs):
-        turn.logs.mkdir(parents=True, exist_ok=True)
+@contextmanager
+def _all_or_nothing(request: Request) -> Iterator[Queue]:
+    """A queue for new jobs, which are cancelled if the block fails."""
+    queue = Queue.of(request.site, f"{_prefix(request)}{uuid.uuid4().hex[:6]}-")
     try:
-        if array:
-            name = f"{prefix}shards"
-            job = queue.place(name, array_script(site, name, arguments, turn), say)
-            lines.append(f"Submitted {site.shards} shards as job {job.id if job else name}.")
-            after, turn = job.id if job else None, replace(turn, number=turn.number + 1)
-        name = f"{prefix}{'last' if site.shards else 'driver'}"
-        job = queue.place(name, driver_script(site, name, arguments, turn, after), say)
+        yield queue
     except (MemwalkError, KeyboardInterrupt):
-        try:
-            if queue.may_have_taken_a_job:
-                queue.clear(prefix)
-        except MemwalkError as error:
-            say(f"Warning: {error}")
+        queue.withdraw()
         raise
-    what = "the last step" if site.shards else "the driver"
-    return " ".join(
-        [*lines, f"Submitted {what} as job {job.id if job else name}. Its progress goes to {turn.log}"]
-    )
 
 
-def submit_first(state: State, arguments: list[str]) -> str:
-    request = state.request
-    with suppress(QueueError):  # the submission will meet the same trouble, and knows what to do
-        if ids := {
-            job.id for job in Queue.of(request.site).listed(_prefix(request)) if job.phase != "leaving"
-        }:
-            raise MemwalkError(
-                f"this sweep is in the queue already, as job {', '.join(sorted(ids))}. Wait for that, or cancel it."
-            )
-    clear_leftovers(request)
-    return submit(request, arguments, array=bool(request.site.shards and state.batches))
+def _file_name(content: bytes) -> str:
+    """The name is in the jobs' scripts, so nobody who can write to the folder can give them other work."""
+    return f"request-{hashlib.sha256(content).hexdigest()[:32]}.pickle"
+
+
+def _save_request(request: Request) -> Path:
+    content = pickle.dumps((__version__, pickle.dumps(request)))
+    logs = log_folder(request)
+    with writing_to(logs):
+        logs.mkdir(parents=True, exist_ok=True)
+    path = logs / _file_name(content)
+    write_whole(path, content)
+    return path
+
+
+def load_request(path: Path) -> Request:
+    """The request that was submitted."""
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise MemwalkError(f"cannot read {path}: {error.strerror}. Submit the run again.") from error
+    if path.name != _file_name(content):
+        raise MemwalkError(f"{path} has changed since the run was submitted. Submit it again.")
+    version, pickled = pickle.loads(content)
+    if version != __version__:
+        raise MemwalkError(
+            f"this run was submitted with memwalk {version}, and its job has {__version__}. Submit it again."
+        )
+    request: Request = pickle.loads(pickled)
+    return request
 
 
 def seconds_left(state: State) -> float:
+    """The time that the missing cells would take on one core."""
     return float(state.status()["cpu_hours"]) * 3600
 
 
-def _warnings(state: State, *, submitted: bool) -> Iterator[str]:
-    site, seconds = state.request.site, seconds_left(state)
-    if site.shards:
-        share = seconds / site.shards / site.cores
-        if share > lifetime(site):
-            yield (
-                f"a shard takes about {format_seconds(share)}, more than walltime {site.walltime} allows, so it will "
-                f"take {math.ceil(share / lifetime(site))} arrays in a row. Raise shards, cores or walltime."
-            )
-    elif submitted:
-        life = lifetime(site, site.driver.walltime)
-        one_walker = max((batch.seconds / batch.recipe.walkers for batch in state.batches), default=0)
-        least = seconds / site.workers(1)
-        if one_walker > life / 2:
-            yield (
-                f"one walker takes about {format_seconds(one_walker)}, too long for the driver's walltime "
-                f"{site.driver.walltime}. Raise it."
-            )
-        elif least > life:
-            yield (
-                f"the sweep takes at least {format_seconds(least)}, more than the driver's walltime "
-                f"{site.driver.walltime} allows, so it will take {math.ceil(least / life)} drivers in a row."
-            )
-
-
-def preview(state: State, arguments: list[str], *, submitted: bool) -> list[str]:
-    """The job scripts, and a warning if the work does not fit their limits."""
-    request, site, shown = state.request, state.request.site, []
-    if not site.is_batch or request.shard:
+def preview_jobs(state: State, *, submit: bool) -> list[str]:
+    """Paragraphs for a dry run: the job scripts, and a warning if the work does not fit their walltime."""
+    request, resources = state.request, state.request.site
+    if not resources.is_batch or request.shard:
         return []
-    turn = _next_turn(request)
-    if site.shards:
-        last = driver_script(site, "mw-RUN-last", arguments, replace(turn, number=2), "ARRAY")
-        shown += [f"The array of shards:\n\n{array_script(site, 'mw-RUN-shards', arguments, turn)}"]
-        shown += [f"The last job:\n\n{last}"]
+    first = SubmittedJob(log_folder(request) / "request-RUN.pickle", number=1, submitted_at=time.time())
+    jobs = {}
+    if resources.shards:
+        jobs["The array of shards"] = array_job(resources, "mw-RUN-shards", first, resources.shards)
+        jobs["The last job"] = driver_job(resources, "mw-RUN-last", replace(first, number=2), after="ARRAY")
     else:
-        if submitted:
-            shown.append(f"The driver's job:\n\n{driver_script(site, 'mw-RUN-driver', arguments, turn)}")
-        address, keys = f"{'tls' if site.tls else 'tcp'}://DRIVER:PORT", request.store / ".tls-RUN"
-        script = worker_script(
-            site, "mw-RUN-1", address, keys if site.tls else None, turn.logs / "worker-RUN-1.log"
+        if submit:
+            jobs["The driver's job"] = driver_job(resources, "mw-RUN-driver", first)
+        address = f"{'tls' if resources.tls else 'tcp'}://DRIVER:PORT"
+        jobs[f"Up to {resources.max_jobs} jobs at a time, each like this"] = worker_job(
+            resources, "mw-RUN-1", address, request.store / ".tls-RUN", first.logs / "worker-RUN-1.log"
         )
-        shown.append(f"Up to {site.max_jobs} jobs at a time, each like this:\n\n{script}")
-    return shown + [f"Warning: {warning}" for warning in _warnings(state, submitted=submitted)]
+    paragraphs = [f"{title}:\n\n{resources.system.script(job)}" for title, job in jobs.items()]
+    if warning := _walltime_warning(state, submit=submit):
+        paragraphs.append(f"Warning: {warning}")
+    return paragraphs
+
+
+def _walltime_warning(state: State, *, submit: bool) -> str | None:
+    resources, seconds = state.request.site, seconds_left(state)
+    if resources.shards:
+        share = seconds / resources.shards / resources.cores
+        if share > resources.lifetime:
+            return (
+                f"a shard takes about {format_seconds(share)}, more than walltime {resources.walltime} allows, so "
+                f"it will take {math.ceil(share / resources.lifetime)} arrays in a row. "
+                "Raise shards, cores or walltime."
+            )
+    elif submit:
+        driver = resources.of_driver()
+        one_walker = max((batch.seconds / batch.recipe.walkers for batch in state.batches), default=0)
+        least = seconds / resources.workers(1)
+        if one_walker > driver.lifetime / 2:
+            return (
+                f"one walker takes about {format_seconds(one_walker)}, too long for the driver's walltime "
+                f"{driver.walltime}. Raise it."
+            )
+        if least > driver.lifetime:
+            return (
+                f"the sweep takes at least {format_seconds(least)}, more than the driver's walltime "
+                f"{driver.walltime} allows, so it will take {math.ceil(least / driver.lifetime)} drivers in a row."
+            )
+    return None
+
+
+# The earlier names, until cli.py has switched.
+def preview(state: State, arguments: list[str], *, submitted: bool) -> list[str]:
+    return preview_jobs(state, submit=submitted)
+
+
+def submit_first(state: State, arguments: list[str]) -> str:
+    return submit(state)
