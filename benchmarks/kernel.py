@@ -44,8 +44,13 @@ class Case(NamedTuple):
 
     def __str__(self) -> str:
         words = ["nearest" if self.mu == 2 else f"μ = {self.mu}", f"d = {self.d}"]
-        words += ["t = 1e7"] * (self.t_max == 10**7) + ["independent"] * (self.streams != "common")
-        return ", ".join(words + [f"{self.cells} cell{'s' * (self.cells > 1)}"] * (self.cells != 32))
+        if self.t_max == 10**7:
+            words.append("t = 1e7")
+        if self.streams == "independent":
+            words.append("independent")
+        if self.cells != 32:
+            words.append("1 cell" if self.cells == 1 else f"{self.cells} cells")
+        return ", ".join(words)
 
 
 CASES = [

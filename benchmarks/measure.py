@@ -51,7 +51,8 @@ def with_argument(process: psutil.Process, word: str) -> list[psutil.Process]:
     with suppress(psutil.Error):
         for child in process.children(recursive=True):
             with suppress(psutil.Error):
-                found += [child] if any(word in argument for argument in child.cmdline()) else []
+                if any(word in argument for argument in child.cmdline()):
+                    found.append(child)
     return found
 
 

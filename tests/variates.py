@@ -5,9 +5,8 @@ import numpy as np
 from memwalk_kernels.block import BLOCK, CHOICES, JUMPS, PAST, REFILLS, draw_block, new_block
 from memwalk_kernels.jit import kernel
 from memwalk_kernels.reference import Variates
-from memwalk_kernels.streams import limit, seed_walkers
+from memwalk_kernels.streams import seed_walkers
 from memwalk_kernels.traps import draw_refills
-from memwalk_kernels.zeta import alias_table
 
 _draw_block, _draw_refills = kernel(draw_block.py_func), kernel(draw_refills.py_func)
 
@@ -18,19 +17,18 @@ def draw(key, walker, steps, mu, d, first_time=0, slots=None, traps=0, lags=None
     `traps` counts those besides the origin.
     """
     state = seed_walkers(key, range(walker, walker + 1))[0]
-    block, halves = new_block(d)
-    halves = halves.reshape(*block.shape, 2)
-    table = None if mu == 2 else alias_table(mu)
+    block = new_block(d, mu, refills=True, lags=lags)
+    words, halves = block.words, block.halves.reshape(*block.words.shape, 2)
     others = np.empty((traps, BLOCK), np.int32)
     blocks = []
     for t in range(0, steps, BLOCK):
         n = min(BLOCK, steps - t)
         if traps:
             _draw_refills(state, others)
-        _draw_block(state, first_time + t, n, limit(1.0), True, float(mu), table, block, slots, lags)
+        _draw_block(state, first_time + t, n, block, slots)
         refills = np.vstack([halves[REFILLS, :n, 0], others[:, :n]])
         uniform = [whole / 2**31 for whole in (refills, *halves[CHOICES, :n].T)]
-        blocks.append((*uniform, block[PAST, :n].astype(np.int64), block[JUMPS:, :n].astype(np.int64)))
+        blocks.append((*uniform, words[PAST, :n].astype(np.int64), words[JUMPS:, :n].astype(np.int64)))
     return [np.concatenate(same, axis=-1) for same in zip(*blocks, strict=True)]
 
 

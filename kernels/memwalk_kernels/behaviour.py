@@ -6,20 +6,29 @@ neither numpy nor numba is imported. `python -m memwalk_kernels.behaviour` bring
 
 import hashlib
 import json
-import os
 import sys
 from contextlib import suppress
 from functools import cache
-from typing import Any
+from typing import TypedDict
 
 import memwalk_kernels
 from memwalk_kernels import snapshot
-from memwalk_kernels.cache import private_folder
+from memwalk_kernels.cache import fetch, private_folder
 from memwalk_kernels.source import code_digest
 
-FEATURES = frozenset({"history", "traps", "forgetting", "custom"})
+# What a cell may use. A group of `probes.PROBES` counts for the cells that use all the features in its name.
+_ADDED_TO_A_WALK = frozenset({"history", "traps", "forgetting"})
+_IN_PLACE_OF_THE_WALK = frozenset({"custom"})  # any other cell uses "walk", the built-in one
+FEATURES = _ADDED_TO_A_WALK | _IN_PLACE_OF_THE_WALK
 
 Hashes = dict[str, str]  # by probe and tally
+Sources = dict[str, dict[str, str]]  # by file, the digests of its "bytes" and of its "code"
+
+
+class _Record(TypedDict):
+    version: int | None
+    sources: Sources
+    probes: dict[str, Hashes]  # by group
 
 
 def version(features: frozenset[str]) -> int | str:
@@ -31,7 +40,7 @@ def version(features: frozenset[str]) -> int | str:
         raise FileNotFoundError(f"{snapshot.RECORD_FILE} is missing; restore it, or install memwalk again")
     if is_recorded():
         return released
-    used = features if features == {"custom"} else features | {"walk"}
+    used = features if features & _IN_PLACE_OF_THE_WALK else features | {"walk"}
     recorded = {group: hashes for group, hashes in _record()["probes"].items() if set(group.split()) <= used}
     # Only what is on record counts, so that a new recorder or probe is no change.
     found = {group: {name: _probed(group).get(name) for name in hashes} for group, hashes in recorded.items()}
@@ -48,21 +57,21 @@ def code_name() -> str:
     return f"{memwalk_kernels.KERNEL_VERSION} ({_code(_sources())[:8]})"
 
 
-def _digest(content: Any) -> str:
+def _digest(content: object) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:20]
 
 
-def _code(sources: dict[str, dict[str, str]]) -> str:
+def _code(sources: Sources) -> str:
     return _digest({name: digests["code"] for name, digests in sources.items()})
 
 
 @cache
-def _record() -> dict[str, Any]:
+def _record() -> _Record:
     return json.loads(snapshot.RECORD) if snapshot.RECORD else {"version": None, "sources": {}, "probes": {}}
 
 
 @cache
-def _sources() -> dict[str, dict[str, str]]:
+def _sources() -> Sources:
     """Parsing takes some milliseconds a file, so it is left out where the bytes are those on record."""
     sources = {}
     for name, content in snapshot.SOURCES.items():
@@ -87,20 +96,24 @@ def _announce() -> None:
 
 @cache
 def _probed(group: str) -> Hashes:
-    folder = private_folder(f"probes-{_code(_sources())}")
-    if folder:
-        with suppress(OSError, ValueError):
-            return dict(json.loads((folder / f"{group}.json").read_text()))
-    _announce()
-    from memwalk_kernels import probes
+    """The outcomes of a group of probes with this code. They are run once, and then kept in the cache."""
 
-    hashes = probes.hashes(group) if group in probes.PROBES else {}
-    if folder:
-        with suppress(OSError):
-            draft = folder / f"{group}.{os.getpid()}"
-            draft.write_text(json.dumps(hashes))
-            draft.replace(folder / f"{group}.json")
-    return hashes
+    def run() -> bytes:
+        _announce()
+        from memwalk_kernels import probes
+
+        return json.dumps(probes.hashes(group) if group in probes.PROBES else {}).encode()
+
+    return json.loads(fetch(private_folder(f"probes-{_code(_sources())}"), group, run))
+
+
+def _refuse_other_outcomes() -> None:
+    for group, hashes in _record()["probes"].items():
+        if changed := [name for name in hashes if _probed(group).get(name) != hashes[name]]:
+            sys.exit(
+                f"The kernel no longer behaves as version {memwalk_kernels.KERNEL_VERSION} did, for one in "
+                f'"{group}: {changed[0]}". If that is meant, raise KERNEL_VERSION and run this again.'
+            )
 
 
 def rewrite_record() -> None:
@@ -109,12 +122,8 @@ def rewrite_record() -> None:
     if not is_recorded():
         from memwalk_kernels.probes import PROBES
 
-        for group, hashes in outcomes.items() if record["version"] == released else ():
-            if changed := [name for name in hashes if _probed(group).get(name) != hashes[name]]:
-                sys.exit(
-                    f'The kernel no longer behaves as version {released} did, for one in "{group}: {changed[0]}". '
-                    "If that is meant, raise KERNEL_VERSION and run this again."
-                )
+        if record["version"] == released:
+            _refuse_other_outcomes()
         outcomes = {group: _probed(group) for group in PROBES}
     record = {"version": released, "sources": _sources(), "probes": outcomes}
     snapshot.RECORD_FILE.write_text(json.dumps(record, indent=1, ensure_ascii=False) + "\n", "utf-8")

@@ -1,18 +1,17 @@
 """Jumps for a block of times, as signed integers modulo 2^64, [axis, time]."""
 
-from typing import Any
-
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
+from memwalk_kernels.arrays import Int, Words
 from memwalk_kernels.jit import inner
-from memwalk_kernels.simd import bits, lanes_of, load, store, take, where
+from memwalk_kernels.numba_adapter import trailing_zeros
+from memwalk_kernels.simd import Row, bits, lanes_of, load, store, take, where
 from memwalk_kernels.streams import AXIS, LANES, TAIL, WIDTH, below, draw_word, resume, sfc64, suspend
 from memwalk_kernels.zeta import BAND_BITS, BANDS_PER_OCTAVE, BEYOND, FLAG_BITS, SHORT, SHORT_BITS, SLOTS
 
 
 @inner
-def _long_length(state: Any, outcome: int, mu: float) -> Any:
+def _long_length(state: Words, outcome: Int, mu: float) -> np.uint64:
     """An exact length within a band: uniform in integers, so the low bits are whole, then thinned to the law."""
     if outcome == BEYOND:
         return draw_word(state)  # 2^64 or more: all that remains of it, modulo 2^64, is noise
@@ -29,8 +28,8 @@ def _long_length(state: Any, outcome: int, mu: float) -> Any:
 
 
 @inner
-def _levy_lengths(state: Any, rows: int, mu: float, table: Any, lengths: Any) -> None:
-    """SubmittedJob random words into signed lengths, in place."""
+def _levy_lengths(state: Words, rows: Int, mu: float, table: Words, lengths: Words) -> None:
+    """Turn random words into signed lengths, in place."""
     like = lanes_of(LANES)
     for first in range(0, rows, 64 // WIDTH):
         long = np.uint64(0)  # one bit for each of 64 times, so that rare long jumps cost few branches
@@ -49,7 +48,7 @@ def _levy_lengths(state: Any, rows: int, mu: float, table: Any, lengths: Any) ->
 
 
 @inner
-def _share_out(state: Any, rows: int, jumps: Any) -> None:
+def _share_out(state: Words, rows: Int, jumps: Words) -> None:
     """Move each length in `jumps[0]` to an axis of its own choice."""
     generator, (d, room) = resume(state), jumps.shape
     for row in range(rows):
@@ -61,16 +60,16 @@ def _share_out(state: Any, rows: int, jumps: Any) -> None:
 
 
 @inner
-def first_guess(word: Any, table: Any) -> Any:
-    """What can be had of a jump for next to nothing: all of it for nearest neighbours, who have no table."""
+def begin_jump(word: Row, table: Words | None) -> Row:
+    """The signed length for nearest neighbours, who have no table; else the word, which `finish_jumps` looks up."""
     if table is None:
         return (word & 2) - 1
     return word
 
 
 @inner
-def finish_jumps(state: Any, rows: int, mu: float, table: Any, jumps: Any) -> None:
-    """From the first guesses in `jumps[0]`, fill `jumps[axis, :rows × WIDTH]`."""
+def finish_jumps(state: Words, rows: Int, mu: float, table: Words | None, jumps: Words) -> None:
+    """From what `begin_jump` gave, in `jumps[0]`, fill `jumps[axis, :rows × WIDTH]`."""
     if table is not None:
         _levy_lengths(state[TAIL], rows, mu, table, jumps[0])
     if len(jumps) > 1:

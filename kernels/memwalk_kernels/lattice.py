@@ -1,24 +1,23 @@
-"""Run a batch of cells that share one random stream: the way into the kernels."""
+"""Run the built-in walk for some cells that share one random stream: the way into its kernel."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from memwalk_kernels import layout
-from memwalk_kernels.allocation import aligned, reuse_freed_memory
+from memwalk_kernels.arrays import Bytes, Integers, aligned, reuse_freed_memory
 from memwalk_kernels.block import new_block
-from memwalk_kernels.lags import lag_tables
-from memwalk_kernels.recorders import Integers, Sample, record, side_by_side
+from memwalk_kernels.forgetting import check_forgetting, lag_tables
+from memwalk_kernels.recorders import Sample, record_in_groups, side_by_side
 from memwalk_kernels.schedule import SIGNED_BINS, Schedule
-from memwalk_kernels.streams import limit, seed_walkers
-from memwalk_kernels.tally import Tally, merge
-from memwalk_kernels.traps import Trap, new_traps
-from memwalk_kernels.walk import walk
-from memwalk_kernels.zeta import alias_table
+from memwalk_kernels.streams import Limits, limit, seed_walkers
+from memwalk_kernels.tally import Tally
+from memwalk_kernels.traps import Trap, check_traps, new_traps
+from memwalk_kernels.visits import Observed
+from memwalk_kernels.walk import Cells, run_walkers
 
 _SAMPLE_BYTES = 1 << 23  # of positions and histograms at once; less, and Python's own overhead shows
 _MOST_WALKERS = 256  # at once
@@ -26,40 +25,25 @@ _MOST_WALKERS = 256  # at once
 
 @dataclass(frozen=True)
 class Walk:
+    """Cells that differ at most in q, γ and τ, and all else that decides their bits."""
+
     q: Sequence[float]  # q, gamma and tau: one entry a cell
     gamma: Sequence[float]
     tau: Sequence[float]
     mu: float
     x0: tuple[int, ...]  # one entry an axis
-    key: tuple[int, int]
+    key: tuple[int, int]  # of the random streams
     schedule: Schedule
-    coordinate_bytes: int
+    coordinate_bytes: int  # from `layout.coordinate_bytes`
     traps: tuple[Trap, ...] = ()  # besides the origin, whose γ is `gamma`
     forget_power: float = 0.0  # a past time has the weight (lag + 1)^−power,
     forget_time: float = math.inf  # or exp(−lag / time)
 
     def __post_init__(self) -> None:
-        self._check_forgetting()
-        self._check_traps()
-
-    def _check_forgetting(self) -> None:
-        if not (0 <= self.forget_power < math.inf and self.forget_time > 0):
-            raise ValueError("forget_power is finite and at least 0, and forget_time is positive")
-        if self.forget_power and self.forget_time < math.inf:
-            raise ValueError("forget_power and forget_time cannot be combined")
+        check_forgetting(self.forget_power, self.forget_time)
+        check_traps(self.traps, len(self.x0))
         if self.forgets and self.schedule.history is not None:
             raise ValueError("forgetting cannot be combined with history, whose slots have no age")
-
-    def _check_traps(self) -> None:
-        sites = [(0,) * len(self.x0), *(tuple(site) for site, _ in self.traps)]
-        if len(self.traps) > layout.MAX_TRAPS:
-            raise ValueError(f"there are at most {layout.MAX_TRAPS} traps besides the origin")
-        if len(set(sites)) < len(sites) or any(len(site) != len(self.x0) for site in sites):
-            raise ValueError(
-                f"each trap needs a site of its own with {len(self.x0)} coordinates, not the origin"
-            )
-        if not all(0 <= gamma <= 1 for _, gamma in self.traps):
-            raise ValueError("the γ of a trap lies between 0 and 1")
         if not self.nearest_neighbours and self.coordinate_bytes < 8 and self.reach >= layout.LEVY_REACH:
             raise ValueError(
                 f"a Lévy walk with a site {self.reach} from the origin needs coordinates of 8 bytes"
@@ -70,7 +54,12 @@ class Walk:
         return self.forget_power > 0 or self.forget_time < math.inf
 
     @property
+    def depletes(self) -> bool:
+        return bool(min(self.tau) < 1)
+
+    @property
     def reach(self) -> int:
+        """The largest coordinate of the start or of a trap, in size."""
         return max(abs(x) for site in (self.x0, *(site for site, _ in self.traps)) for x in site)
 
     @property
@@ -84,133 +73,133 @@ class Walk:
     def cells(self, chosen: slice) -> "Walk":
         return replace(self, q=self.q[chosen], gamma=self.gamma[chosen], tau=self.tau[chosen])
 
-
-class _Counts(NamedTuple):
-    """As in `Sample`, with the spare lanes."""
-
-    trap_visits: Integers
-    x0_visits: Integers
-    trap_slots: Integers | None
-    traps_visits: Integers | None
+    def widened(self) -> "Walk":
+        return replace(self, coordinate_bytes=2 * self.coordinate_bytes)
 
 
-def run(batch: Walk, walkers: range) -> dict[str, Tally]:
+def run(walk: Walk, walkers: range) -> dict[str, Tally]:
     """The tallies of these walkers, with one lane for each cell. With no walkers it only compiles."""
-    batch, schedule, d = _in_best_width(batch), batch.schedule, len(batch.x0)
+    walk, schedule, d = _in_best_width(walk), walk.schedule, len(walk.x0)
     reuse_freed_memory()
-    memory = aligned((_history_bytes(batch, schedule.total_steps),), np.uint8)
+    memory = _new_history(walk, schedule.total_steps)
     entries = len(schedule.position_times) * d * (2 if schedule.overwrites else 1) + SIGNED_BINS
-    entries += len(schedule.count_times) * len(batch.traps)
-    at_once = max(1, min(_MOST_WALKERS, _SAMPLE_BYTES // (entries * batch.lanes * 8)))
-    total = None
-    for first in range(0, max(len(walkers), 1), at_once):
-        total = merge(total, record(sample(batch, walkers[first : first + at_once], memory)))
-    assert total is not None
-    return total
+    entries += len(schedule.count_times) * len(walk.traps)
+    at_once = max(1, min(_MOST_WALKERS, _SAMPLE_BYTES // (entries * walk.lanes * 8)))
+    return record_in_groups(walkers, at_once, lambda some: sample(walk, some, memory))
 
 
-def positions(batch: Walk, walkers: range, times: Sequence[int]) -> NDArray[np.int64]:
+def positions(walk: Walk, walkers: range, times: Sequence[int]) -> NDArray[np.int64]:
     """Where the walkers that `run` tallies are at these sorted times, [walker, time, axis, cell]."""
-    batch, steps = _in_best_width(batch), batch.schedule.steps_at(times)
-    found = _room_for_positions(batch, walkers, steps)
+    walk, steps = _in_best_width(walk), walk.schedule.steps_at(times)
+    found = _room_for_positions(walk, walkers, steps)
     if not len(steps):
         return found
-    memory = aligned((_history_bytes(batch, int(steps[-1])),), np.uint8)
+    memory = _new_history(walk, int(steps[-1]))
     for first in range(0, len(walkers), _MOST_WALKERS):
         some = slice(first, first + _MOST_WALKERS)
-        while _walk(batch, walkers[some], memory, steps[-1:], steps, found[some]) is None:
-            batch = replace(batch, coordinate_bytes=2 * batch.coordinate_bytes)
+        while _observe(walk, walkers[some], memory, steps[-1:], steps, found[some]) is None:
+            walk = walk.widened()
             del memory  # first, so that the two are never held together
-            memory = aligned((_history_bytes(batch, int(steps[-1])),), np.uint8)
+            memory = _new_history(walk, int(steps[-1]))
     return found
 
 
-def sample(batch: Walk, walkers: range, memory: NDArray[np.uint8]) -> Sample:
-    """Walk these walkers, with their history in `memory` if it is large enough."""
-    schedule, cells = batch.schedule, len(batch.q)
+def sample(walk: Walk, walkers: range, memory: Bytes) -> Sample:
+    """What the recorders need of these walkers. Their history lies in `memory` if that is large enough."""
+    schedule = walk.schedule
     steps = np.sort(schedule.position_times) if schedule.overwrites else schedule.position_times
-    found = _room_for_positions(batch, walkers, steps)
-    counts = _walk(batch, walkers, memory, schedule.count_times, steps, found)
-    if counts is None:
+    found = _room_for_positions(walk, walkers, steps)
+    seen = _observe(walk, walkers, memory, schedule.count_times, steps, found)
+    if seen is None:
         # Half the lanes at twice the width fit in the same memory.
-        wider, half = replace(batch, coordinate_bytes=2 * batch.coordinate_bytes), max(1, batch.lanes // 2)
-        return side_by_side(
-            [sample(wider.cells(slice(i, i + half)), walkers, memory) for i in range(0, cells, half)]
-        )
+        half = max(1, walk.lanes // 2)
+        halves = (walk.widened().cells(slice(first, first + half)) for first in range(0, len(walk.q), half))
+        return side_by_side([sample(some, walkers, memory) for some in halves])
     if schedule.overwrites:
-        found = found.take(np.searchsorted(steps, schedule.position_times), axis=1)
-    kept = {
-        name: np.ascontiguousarray(a[..., :cells]) for name, a in counts._asdict().items() if a is not None
-    }
-    return Sample(schedule, batch.x0, batch.nearest_neighbours, positions=found, **kept)
+        return replace(seen, positions=found.take(np.searchsorted(steps, schedule.position_times), axis=1))
+    return seen
 
 
-def _history_bytes(batch: Walk, steps: int) -> int:
-    return layout.history_bytes(
-        batch.lanes, len(batch.x0), batch.coordinate_bytes, steps, batch.schedule.history
-    )
+def _history_bytes(walk: Walk, steps: int) -> int:
+    return layout.history_bytes(walk.lanes, len(walk.x0), walk.coordinate_bytes, steps, walk.schedule.history)
 
 
-def _in_best_width(batch: Walk) -> Walk:
+def _new_history(walk: Walk, steps: int) -> Bytes:
+    return aligned((_history_bytes(walk, steps),), np.uint8)
+
+
+def _in_best_width(walk: Walk) -> Walk:
     """Scalar code gains nothing from narrow integers while it is in cache, and those of 4 bytes need no watching."""
-    wide = replace(batch, coordinate_bytes=max(batch.coordinate_bytes, 4))
-    in_cache = _history_bytes(wide, batch.schedule.total_steps) < 1 << 21
-    return wide if batch.lanes == 1 and batch.nearest_neighbours and in_cache else batch
+    wide = replace(walk, coordinate_bytes=max(walk.coordinate_bytes, 4))
+    in_cache = _history_bytes(wide, walk.schedule.total_steps) < 1 << 21
+    return wide if walk.lanes == 1 and walk.nearest_neighbours and in_cache else walk
 
 
-def _room_for_positions(batch: Walk, walkers: range, steps: Integers) -> NDArray[np.int64]:
-    """With the spare room after it that `simd.pack` needs."""
-    shape = len(walkers), len(steps), len(batch.x0), len(batch.q)
-    return np.empty(math.prod(shape) + batch.lanes, np.int64)[: -batch.lanes].reshape(shape)
+def _room_for_positions(walk: Walk, walkers: range, steps: Integers) -> NDArray[np.int64]:
+    """An array [walker, time, axis, cell], with the spare room after it that `simd.pack` needs."""
+    shape = len(walkers), len(steps), len(walk.x0), len(walk.q)
+    return np.empty(math.prod(shape) + walk.lanes, np.int64)[: -walk.lanes].reshape(shape)
 
 
-def _walk(
-    batch: Walk,
+def _limits(probabilities: Sequence[float], lanes: int) -> Limits:
+    """One for each lane. Spare lanes repeat the last cell."""
+    return tuple(limit(probabilities[min(lane, len(probabilities) - 1)]) for lane in range(lanes))
+
+
+def _edge(walk: Walk, coordinate: type[np.signedinteger]) -> np.signedinteger | None:
+    """The value that a nearest-neighbour coordinate takes when it wraps either way. None if it cannot wrap."""
+    bounds = np.iinfo(coordinate)
+    can_wrap = walk.coordinate_bytes < 4 or max(map(abs, walk.x0)) + walk.schedule.total_steps > bounds.max
+    return coordinate(bounds.min) if walk.nearest_neighbours and can_wrap else None
+
+
+def _observe(
+    walk: Walk,
     walkers: range,
-    memory: NDArray[np.uint8],
+    memory: Bytes,
     count_times: Integers,
     position_times: Integers,
     found: NDArray[np.int64],
-) -> _Counts | None:
+) -> Sample | None:
     """Call the kernel, which fills `found` with positions. None if a coordinate or a site does not fit its type."""
-    schedule, lanes, cells, d = batch.schedule, batch.lanes, len(batch.q), len(batch.x0)
-    dtype, size = np.dtype(f"i{batch.coordinate_bytes}"), _history_bytes(batch, int(count_times[-1]))
-    history = memory[:size].view(dtype) if size <= len(memory) else aligned((size,), np.uint8).view(dtype)
-    if batch.reach > np.iinfo(dtype).max:
+    schedule, lanes, steps = walk.schedule, walk.lanes, int(count_times[-1])
+    coordinate = np.dtype(f"i{walk.coordinate_bytes}").type
+    if walk.reach > np.iinfo(coordinate).max:
         return None
-    can_wrap = batch.nearest_neighbours and (
-        dtype.itemsize < 4 or max(map(abs, batch.x0)) + schedule.total_steps > np.iinfo(dtype).max
-    )
-
-    def limits(probabilities: Sequence[float]) -> tuple[Any, ...]:
-        return tuple(limit(probabilities[min(lane, cells - 1)]) for lane in range(lanes))
+    if len(memory) < _history_bytes(walk, steps):
+        memory = _new_history(walk, steps)
 
     trap_visits = np.empty((len(walkers), len(count_times), lanes), np.int64)
+    x0_visits = np.empty_like(trap_visits) if any(walk.x0) else None
     trap_slots = np.empty_like(trap_visits) if schedule.overwrites else None
-    x0_visits = np.empty_like(trap_visits) if any(batch.x0) else None
-    traps = new_traps(batch.traps, dtype, *trap_visits.shape) if batch.traps else None
-    finished = walk(
-        seed_walkers(batch.key, walkers),
-        limits(batch.q),
-        limits(batch.gamma),
-        limits(batch.tau) if min(batch.tau) < 1 else None,
-        limit(max(batch.q)),
-        tuple(np.array(batch.x0, dtype)),
-        float(batch.mu),
-        None if batch.nearest_neighbours else alias_table(batch.mu),
-        dtype.type(np.iinfo(dtype).min) if can_wrap else None,
-        history,
-        *new_block(d),
-        count_times,
-        trap_visits,
-        x0_visits,
-        position_times,
-        found,
+    traps = new_traps(walk.traps, coordinate, *trap_visits.shape) if walk.traps else None
+    lags = lag_tables(walk.forget_power, walk.forget_time, schedule.t_max) if walk.forgets else None
+    finished = run_walkers(
+        seed_walkers(walk.key, walkers),
+        Cells(_limits(walk.q, lanes), _limits(walk.gamma, lanes), tuple(map(coordinate, walk.x0))),
+        new_block(len(walk.x0), walk.mu, most_q=max(walk.q), refills=walk.depletes, lags=lags),
+        memory[: _history_bytes(walk, steps)].view(coordinate),
+        Observed(count_times, trap_visits, x0_visits, trap_slots, position_times, found),
+        _limits(walk.tau, lanes) if walk.depletes else None,
         schedule.history if schedule.overwrites else None,
-        trap_slots,
         traps,
-        lag_tables(batch.forget_power, batch.forget_time, schedule.t_max) if batch.forgets else None,
+        _edge(walk, coordinate),
     )
+    if not finished:
+        return None
+
+    def of_cells(counts: Integers) -> Integers:
+        return np.ascontiguousarray(counts[..., : len(walk.q)])
+
     if x0_visits is None:
         x0_visits = trap_visits if trap_slots is None else trap_slots
-    return _Counts(trap_visits, x0_visits, trap_slots, traps.visits if traps else None) if finished else None
+    return Sample(
+        schedule,
+        walk.x0,
+        walk.nearest_neighbours,
+        of_cells(trap_visits),
+        of_cells(x0_visits),
+        found,
+        None if trap_slots is None else of_cells(trap_slots),
+        None if traps is None else of_cells(traps.visits),
+    )

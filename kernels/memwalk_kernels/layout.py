@@ -4,7 +4,7 @@ A nearest-neighbour walk is exact in any width: a coordinate cannot wrap without
 notices that, and the walker is run again in a wider type. The width is only a guess at what is fastest.
 
 A Lévy walk lives on the integers modulo 2^32 or 2^64. That choice can change its bits, so it depends on the
-cell and its recipe alone, never on the batch.
+cell and its recipe alone, never on the cells that it runs with.
 """
 
 import math
@@ -90,5 +90,5 @@ def most_lanes(d: int, size: int, t_max: int, memory: int, history: int | None =
 
 
 def lanes_for(cells: int) -> int:
-    """The lanes that a batch runs in: the next power of two. Spare ones repeat a cell."""
+    """The lanes that so many cells run in: the next power of two. Spare ones repeat a cell."""
     return 1 << (cells - 1).bit_length()

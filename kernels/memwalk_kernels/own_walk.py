@@ -9,11 +9,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from memwalk_kernels.allocation import reuse_freed_memory
+from memwalk_kernels.arrays import Integers, reuse_freed_memory
 from memwalk_kernels.jit import kernel
 from memwalk_kernels.layout import NEAREST_NEIGHBOURS
 from memwalk_kernels.model_file import RuleError, Values, compiled, t_max_and_start
-from memwalk_kernels.recorders import Integers, Sample, record
+from memwalk_kernels.recorders import Sample, record
 from memwalk_kernels.schedule import Schedule
 from memwalk_kernels.simd import item
 from memwalk_kernels.streams import generators

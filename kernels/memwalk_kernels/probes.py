@@ -5,14 +5,15 @@ match: add one under a new name.
 """
 
 import hashlib
+import math
 from collections.abc import Callable
 from itertools import product
-from typing import Any
 
 from memwalk_kernels import custom, lattice, layout
 from memwalk_kernels.schedule import RADIAL_EDGES, Schedule
+from memwalk_kernels.traps import Trap
 
-Outcome = dict[str, Any]
+Outcome = dict[str, object]
 
 _KEY, _WALKERS = (2**62 + 1, 5), range(3, 23)
 _EXACT, _BOUNDED = Schedule(5000, (9, 4000), 3), Schedule(10**30, (9, 10**20), 3, 300)
@@ -41,7 +42,9 @@ def _walk(
     *,
     tau: float = 1,
     walkers: range = _WALKERS,
-    **model: Any,
+    traps: tuple[Trap, ...] = (),
+    forget_power: float = 0.0,
+    forget_time: float = math.inf,
 ) -> Outcome:
     """Cells spread over q, γ and τ. If there are many, the last ones lie on the edges."""
     q = [0.3 + 0.6 * (lane * 7 % 10) / 10 - 0.2 * (lane % 2) for lane in range(cells)]
@@ -49,8 +52,8 @@ def _walk(
     taus = [tau ** (1 + lane % 3) for lane in range(cells)]
     if cells > 8:
         q[-2:], gamma[-4:-2] = [1, 0], [0, 1]
-    lanes = lattice.Walk(q, gamma, taus, mu, x0, _KEY, schedule, size, **model)
-    return {name: tally.sums.tolist() for name, tally in lattice.run(lanes, walkers).items()}
+    walk = lattice.Walk(q, gamma, taus, mu, x0, _KEY, schedule, size, traps, forget_power, forget_time)
+    return {name: tally.sums.tolist() for name, tally in lattice.run(walk, walkers).items()}
 
 
 def _own_rule(mu: float, x0: tuple[int, ...]) -> Outcome:
@@ -78,12 +81,12 @@ def _times(*schedules: Schedule) -> Outcome:
     }
 
 
-def _levy_widths(times: tuple[int, ...], **model: Any) -> Outcome:
+def _levy_widths(times: tuple[int, ...], history: int | None = None, forgets: bool = False) -> Outcome:
     """A Lévy walk lives modulo its width. That of nearest neighbours changes no bits."""
     grid = product(
         (0, *(0.8**k for k in range(30))), (k / 20 for k in range(1, 40)), times, (0, 2**24 - 1, 2**24)
     )
-    return {"widths": [layout.coordinate_bytes(*point, **model) for point in grid]}
+    return {"widths": [layout.coordinate_bytes(*point, history, forgets) for point in grid]}
 
 
 PROBES: dict[str, dict[str, Callable[[], Outcome]]] = {

@@ -11,10 +11,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.numbers import leading_zeros
 from numpy.typing import NDArray
 
+from memwalk_kernels.arrays import Int, Integers
 from memwalk_kernels.jit import inner, kernel
+from memwalk_kernels.numba_adapter import leading_zeros
 from memwalk_kernels.schedule import (
     BAND_BITS,
     OVERFLOW,
@@ -24,9 +25,7 @@ from memwalk_kernels.schedule import (
     SINGLE_SITES,
     Schedule,
 )
-from memwalk_kernels.tally import Tally
-
-Integers = NDArray[np.signedinteger]
+from memwalk_kernels.tally import Tally, merge
 
 
 @dataclass(frozen=True)
@@ -37,14 +36,14 @@ class Sample:
     x0: tuple[int, ...]
     nearest_neighbours: bool
     trap_visits: Integers  # [walker, count time, lane]
-    x0_visits: Integers  # those still in the history
+    x0_visits: Integers  # the same for the start, but only those still in the history
     positions: Integers  # [walker, position time, axis, lane]
     trap_slots: Integers | None = None  # the `trap_visits` still in the history, if it has lost any
-    traps_visits: Integers | None = (
-        None  # [walker, count time, trap, lane], the origin first, if there are others
-    )
+    # [walker, count time, trap, lane], the origin first, if there are others
+    traps_visits: Integers | None = None
 
     def at(self, counts: Integers, steps: Integers) -> Integers:
+        """The counts after these numbers of steps, each of which is a count time."""
         return counts.take(np.searchsorted(self.schedule.count_times, steps), axis=1)
 
     @cached_property
@@ -89,16 +88,17 @@ def side_by_side(samples: Sequence[Sample]) -> Sample:
 
 
 @inner
-def _bin(distance: Any) -> Any:
+def _bin(far: np.uint64) -> Int:
     """The index into RADIAL_EDGES: past the single sites, the octave and the next two bits."""
-    distance = np.int64(min(distance, np.uint64(OVERFLOW)))
+    distance = np.int64(min(far, np.uint64(OVERFLOW)))
     shift = 63 - BAND_BITS - leading_zeros(distance | SINGLE_SITES)
     banded = SINGLE_SITES + ((shift - 4) << BAND_BITS) + (distance >> shift)
     return banded if distance >= SINGLE_SITES else distance
 
 
 @kernel
-def _fill_histograms(positions: Any, first: int, signed: Any, radial: Any) -> None:
+def _fill_histograms(positions: Integers, first: int, signed: Integers, radial: Integers) -> None:
+    """Count the positions from the `first` on, by their first coordinate and by their distance from the origin."""
     walkers, times, d, lanes = positions.shape
     for walker in range(walkers):
         for k in range(first, times):
@@ -115,7 +115,7 @@ def _fill_histograms(positions: Any, first: int, signed: Any, radial: Any) -> No
 
 
 @kernel
-def _add_powers(values: Any, sums: Any) -> Any:
+def _add_powers(values: Integers, sums: Integers) -> Int:
     """Add up values [walker, entry] and their squares. Returns a bound on the values."""
     bound = np.int64(0)
     for walker in range(values.shape[0]):
@@ -128,11 +128,11 @@ def _add_powers(values: Any, sums: Any) -> Any:
 
 
 def tally_of(values: Integers) -> Tally:
-    """Of values [walker, …, lane], with the axes between those two flattened into entries."""
+    """The tally of values [walker, …, lane], with the axes between those two flattened into entries."""
     values = values.reshape(len(values), math.prod(values.shape[1:-1]), values.shape[-1])
     sums = np.zeros((2, math.prod(values.shape[1:])), np.int64)
     flat = np.ascontiguousarray(values).reshape(len(values), sums.shape[1])
-    bound = len(values) * _add_powers(flat, sums) ** 2
+    bound = len(values) * int(_add_powers(flat, sums)) ** 2
     if bound < 2**64:
         return Tally(sums.view(np.uint64).reshape(2, *values.shape[1:]), bound)
     exact = values.astype(object)
@@ -140,7 +140,7 @@ def tally_of(values: Integers) -> Tally:
 
 
 def _tally_of_flags(counts: NDArray[np.integer], walkers: int) -> Tally:
-    """From how many walkers report 1 rather than 0, [entry, lane]. Both are their own squares."""
+    """The tally from how many walkers report 1 rather than 0, [entry, lane]. Both are their own squares."""
     return Tally(np.stack([counts, counts]).astype(np.uint64, copy=False), walkers)
 
 
@@ -197,9 +197,9 @@ def _traps_late(sample: Sample) -> Tally | None:
 
 
 def _traps_window(sample: Sample) -> Tally | None:
-    return (
-        None if sample.traps_visits is None else _window(sample, sample.traps_visits, sample.visits_to_each)
-    )
+    if sample.traps_visits is None:
+        return None
+    return _window(sample, sample.traps_visits, sample.visits_to_each)
 
 
 def _traps_found(sample: Sample) -> Tally | None:
@@ -227,4 +227,13 @@ RECORDERS: dict[str, Callable[[Sample], Tally | None]] = {
 
 def record(sample: Sample) -> dict[str, Tally]:
     """Every tally that applies to these walkers."""
-    return {name: tally for name, recorder in RECORDERS.items() if (tally := recorder(sample)) is not None}
+    tallies = {name: recorder(sample) for name, recorder in RECORDERS.items()}
+    return {name: tally for name, tally in tallies.items() if tally is not None}
+
+
+def record_in_groups(walkers: range, at_once: int, sample: Callable[[range], Sample]) -> dict[str, Tally]:
+    """The tallies of these walkers, of which `sample` is given at most so many at once. There may be none."""
+    total = record(sample(walkers[:at_once]))
+    for first in range(at_once, len(walkers), at_once):
+        total = merge(total, record(sample(walkers[first : first + at_once])))
+    return total

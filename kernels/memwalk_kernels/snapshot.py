@@ -5,10 +5,10 @@ taken from the snapshot, so that a process runs one kernel, and that is the one 
 """
 
 import sys
+from collections.abc import Sequence
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
-from types import CodeType
-from typing import Any
+from types import CodeType, ModuleType
 
 FOLDER = Path(__file__).parent
 RECORD_FILE = FOLDER / "behaviour.json"
@@ -31,7 +31,9 @@ class _Loader(SourceFileLoader):
 
 
 class _Finder:
-    def find_spec(self, name: str, path: Any, target: Any = None) -> ModuleSpec | None:
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
         spec = PathFinder.find_spec(name, path) if name.startswith(f"{__package__}.") else None
         if spec is None or spec.origin is None or not Path(spec.origin).is_relative_to(FOLDER):
             return None
@@ -41,4 +43,5 @@ class _Finder:
 
 
 def pin() -> None:
+    """Have later imports of this package read the snapshot."""
     sys.meta_path.insert(0, _Finder())

@@ -6,23 +6,28 @@ the seed and counted by the walker, so any range of walkers can be run on its ow
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TypeAlias, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from memwalk_kernels.arrays import Words
 from memwalk_kernels.jit import inner
-from memwalk_kernels.simd import lanes_of, load, store
+from memwalk_kernels.simd import Row, lanes_of, load, store
 
 WIDTH = 8
+# The purposes: whether to stay or reset, the past time, a jump, its axis, whether a trap refills, and a long jump.
 CHOICE, BACK, JUMP, AXIS, REFILL, TAIL = range(6)
 STATE_SHAPE = (6, 4, WIDTH)  # purpose; SFC64's a, b, c and counter; generator
 
 LANES = tuple(np.arange(WIDTH, dtype=np.uint64))
 _LOW_32 = np.uint64(0xFFFF_FFFF)
 
+Word = TypeVar("Word", Row, np.uint64)
+Generator: TypeAlias = tuple[Word, Word, Word, Word]  # the state of one SFC64, or of one in each lane
+Limits: TypeAlias = tuple[np.int32, ...]  # a `limit` for each lane
 
-def seed_walkers(key: tuple[int, int], walkers: range) -> NDArray[np.uint64]:
+
+def seed_walkers(key: tuple[int, int], walkers: range) -> Words:
     """The generator states of these walkers, [walker, *STATE_SHAPE]."""
     if walkers.step != 1 or walkers.start < 0:
         raise ValueError(f"walkers are consecutive and numbered from 0, unlike {walkers}")
@@ -47,14 +52,15 @@ def limit(probability: float) -> np.int32:
 
 
 @inner
-def resume(state: Any) -> tuple[Any, Any, Any, Any]:
+def resume(state: Words) -> Generator[Row]:
     """A stream's generators, in registers."""
     like = lanes_of(LANES)
     return load(state, 0, like), load(state, 1, like), load(state, 2, like), load(state, 3, like)
 
 
 @inner
-def suspend(state: Any, generator: Any) -> None:
+def suspend(state: Words, generator: Generator[Row]) -> None:
+    """Put back what `resume` took."""
     store(state, 0, generator[0])
     store(state, 1, generator[1])
     store(state, 2, generator[2])
@@ -62,7 +68,7 @@ def suspend(state: Any, generator: Any) -> None:
 
 
 @inner
-def sfc64(generator: Any) -> tuple[Any, Any]:
+def sfc64(generator: Generator[Word]) -> tuple[Word, Generator[Word]]:
     """One step, on words or on Rows of them: the output, and the new state."""
     a, b, c, counter = generator
     word = a + b + counter
@@ -71,7 +77,7 @@ def sfc64(generator: Any) -> tuple[Any, Any]:
 
 
 @inner
-def draw_word(state: Any) -> Any:
+def draw_word(state: Words) -> np.uint64:
     """One word from the first generator of a stream."""
     word, after = sfc64((state[0, 0], state[1, 0], state[2, 0], state[3, 0]))
     state[0, 0], state[1, 0], state[2, 0], state[3, 0] = after
@@ -79,7 +85,7 @@ def draw_word(state: Any) -> Any:
 
 
 @inner
-def below(words: Any, n: Any) -> Any:
+def below(words: Row, n: Row | np.uint64) -> Row:
     """floor(word × n / 2^64): uniform on 0..n−1 to within n / 2^64, for n < 2^32."""
     n = n & _LOW_32
     return ((words >> 32) * n + (((words & _LOW_32) * n) >> 32)) >> 32

@@ -1,7 +1,6 @@
 """Sums over walkers, in exact integers, so that they do not depend on how the walkers were grouped."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 class Tally:
     """Σv and Σv² of a whole number v ≥ 0 that each walker reports, as `sums[power − 1, entry, lane]`."""
 
-    sums: NDArray[Any]  # uint64 while `bound` fits in that, then Python integers
+    sums: NDArray[np.uint64] | NDArray[np.object_]  # uint64 while `bound` fits in that, then Python integers
     bound: int
 
     def __add__(self, other: "Tally") -> "Tally":

@@ -5,15 +5,17 @@ only the rank of the trap that it is on, which is one byte whatever the size of 
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from memwalk_kernels.allocation import aligned
+from memwalk_kernels.arrays import Int, Integers, Words, aligned
 from memwalk_kernels.block import BLOCK, CHOICES
+from memwalk_kernels.depletion import empty_if_left, refill
 from memwalk_kernels.jit import inlined, inner
-from memwalk_kernels.simd import convert, is_zero, item, lanes_of, load, store, where
-from memwalk_kernels.streams import REFILL, WIDTH, limit, resume, sfc64, suspend
+from memwalk_kernels.layout import MAX_TRAPS
+from memwalk_kernels.simd import Row, convert, is_zero, item, lanes_of, load, store, where
+from memwalk_kernels.streams import REFILL, WIDTH, Limits, limit, resume, sfc64, suspend
 
 Trap = tuple[tuple[int, ...], float]  # its site and its γ
 _NO_TRAP = 127  # the rank of every other site
@@ -23,28 +25,46 @@ _STEPS_AT_ONCE = (np.int8(0),) * 32
 
 
 class Traps(NamedTuple):
-    """Up to `_FEW` traps share one compilation, and all larger numbers another."""
+    """The traps, and room for their state. Up to `_FEW` share one compilation, and all larger numbers another."""
 
-    ranks: (
-        Any  # those to look for: an array, or a tuple of `_FEW`, with repeats, for which the search unrolls
-    )
-    sites: Any  # [entry of `ranks`, axis, lane]
-    places: Any  # [rank], the trap's place in the order given
-    stays: Any  # [rank], γ as a `streams.limit`
-    full: Any  # [rank, lane]
-    so_far: Any  # [rank, lane], visits
-    holding: Any  # [step of the block], how many of the traps would hold
-    refills: Any  # [place, step of the block], 31-bit variates
-    recent: Any  # [step of the block, lane], the rank after that step
-    visits: Any  # [walker, count time, 1 + place, lane], the origin first
+    # The ranks to look for: an array, or a tuple of `_FEW`, with repeats, for which the search unrolls.
+    ranks: Integers | tuple[np.int8, ...]
+    sites: Integers  # [entry of `ranks`, axis, lane]
+    places: Integers  # [rank], the trap's place in the order given
+    stays: Integers  # [rank], γ as a `streams.limit`
+    full: Integers  # [rank, lane]
+    so_far: Integers  # [rank, lane], visits
+    holding: Integers  # [step of the block], how many of the traps would hold
+    refills: Integers  # [place, step of the block], 31-bit variates
+    recent: Integers  # [step of the block, lane], the rank after that step
+    visits: Integers  # [walker, count time, 1 + place, lane], the origin first
 
 
-def new_traps(traps: Sequence[Trap], dtype: Any, walkers: int, count_times: int, lanes: int) -> Traps:
+class Ranks(NamedTuple):
+    """The rank of the trap that each lane is on, and of the one that it was on a step before."""
+
+    here: Row
+    before: Row
+
+
+def check_traps(traps: Sequence[Trap], d: int) -> None:
+    sites = [(0,) * d, *(tuple(site) for site, _ in traps)]
+    if len(traps) > MAX_TRAPS:
+        raise ValueError(f"there are at most {MAX_TRAPS} traps besides the origin")
+    if len(set(sites)) < len(sites) or any(len(site) != d for site in sites):
+        raise ValueError(f"each trap needs a site of its own with {d} coordinates, not the origin")
+    if not all(0 <= gamma <= 1 for _, gamma in traps):
+        raise ValueError("the γ of a trap lies between 0 and 1")
+
+
+def new_traps(
+    traps: Sequence[Trap], coordinate: type[np.signedinteger], walkers: int, count_times: int, lanes: int
+) -> Traps:
     n, d = len(traps), len(traps[0][0])
     places = np.argsort([-gamma for _, gamma in traps], kind="stable")
     ranks = np.arange(max(n, _FEW), dtype=np.int8) % n
-    sites = aligned((len(ranks), d, lanes), dtype)
-    sites[:] = np.array([site for site, _ in traps], dtype)[places[ranks], :, None]
+    sites = aligned((len(ranks), d, lanes), coordinate)
+    sites[:] = np.array([site for site, _ in traps], coordinate)[places[ranks], :, None]
     return Traps(
         ranks=tuple(ranks) if n <= _FEW else ranks,
         sites=sites,
@@ -60,8 +80,8 @@ def new_traps(traps: Sequence[Trap], dtype: Any, walkers: int, count_times: int,
 
 
 @inner
-def draw_refills(state: Any, refills: Any) -> None:
-    """Always for a whole block, so that what a time draws does not depend on where the walk ends."""
+def draw_refills(state: Words, refills: Integers) -> None:
+    """Draw them for a whole block, before the origin's, so that a time's do not depend on where the walk ends."""
     generator = resume(state[REFILL])
     for row in range(refills.size // WIDTH):
         word, generator = sfc64(generator)
@@ -70,8 +90,9 @@ def draw_refills(state: Any, refills: Any) -> None:
 
 
 @inner
-def find_holding(block: Any, stays: Any, holding: Any) -> None:
-    choices, like = block[CHOICES], lanes_of(_STEPS_AT_ONCE)
+def find_holding(block_words: Words, stays: Integers, holding: Integers) -> None:
+    """Fill `Traps.holding` for a block that has just been drawn."""
+    choices, like = block_words[CHOICES], lanes_of(_STEPS_AT_ONCE)
     for row in range(BLOCK // len(_STEPS_AT_ONCE)):
         variates = convert(load(choices, row, like), np.int32)
         holders = like
@@ -81,47 +102,64 @@ def find_holding(block: Any, stays: Any, holding: Any) -> None:
 
 
 @inlined
-def rank_at(traps: Traps, x: Any) -> Any:
+def _rank_at(traps: Traps | None, x: Row) -> Row:
     rank = convert(is_zero(x), np.int8) | _NO_TRAP
-    for k in range(len(traps.ranks)):
-        rank = where(is_zero(x ^ load(traps.sites, k, x)), traps.ranks[k], rank)
+    if traps is not None:
+        for k in range(len(traps.ranks)):
+            rank = where(is_zero(x ^ load(traps.sites, k, x)), traps.ranks[k], rank)
     return rank
 
 
 @inlined
-def begin(traps: Traps, here: Any) -> None:
-    for rank in range(len(traps.places)):
-        store(traps.so_far, rank, here == rank)
-        store(traps.full, rank, here == here)
+def begin_traps(traps: Traps | None, x: Row) -> Ranks:
+    """Fill every trap, and count the first visit of a walker that starts on x."""
+    here = _rank_at(traps, x)
+    if traps is not None:
+        for rank in range(len(traps.places)):
+            store(traps.so_far, rank, here == rank)
+            store(traps.full, rank, here == here)
+    return Ranks(here, here)
 
 
 @inlined
-def refill(traps: Traps, before: Any, here: Any, tau: Any, step: int) -> Any:
-    """Empty the trap that a lane has just left, and refill each. Returns the lanes that are on a full one."""
-    on_full = here != here
-    for rank in range(len(traps.places)):
-        full = (load(traps.full, rank, here) != 0) & ((here == rank) | (before != rank))
-        full = full | (lanes_of(tau) >= item(traps.refills, item(traps.places, rank) * BLOCK + step))
-        store(traps.full, rank, full)
-        on_full = on_full | (full & (here == rank))
-    return on_full
+def held_by_traps(traps: Traps, ranks: Ranks, tau: Limits | None, i: Int) -> Row:
+    """The lanes that one of the traps holds in step i of the block. With `tau`, the traps are emptied and refilled."""
+    here, before = ranks
+    held = here < item(traps.holding, i)
+    if tau is not None:
+        for rank in range(len(traps.places)):
+            full = empty_if_left(load(traps.full, rank, here) != 0, before == rank, here == rank)
+            full = refill(full, tau, item(traps.refills, item(traps.places, rank) * BLOCK + i))
+            store(traps.full, rank, full)
+            held = held & (full | (here != rank))
+    return held
 
 
 @inlined
-def count(traps: Traps, first: int, stop: int, like: Any) -> None:
+def move_among_traps(traps: Traps, ranks: Ranks, x: Row, i: Int) -> Ranks:
+    """The ranks once step i of the block has led to x. They are kept for `count_traps`."""
+    here = _rank_at(traps, x)
+    store(traps.recent, i, here)
+    return Ranks(here, ranks.here)
+
+
+@inlined
+def count_traps(traps: Traps, first: Int, stop: Int, like: Row) -> None:
     """Add the visits in these steps of the block. Apart from the walk, a count can stay in a register."""
+    none = convert(is_zero(like), np.uint8) & 0
     for rank in range(len(traps.places)):
-        total = convert(like ^ like, np.int16)
+        total = convert(none, np.int16)
         for start in range(first, stop, _STEPS_IN_A_BYTE):
-            visits = convert(like ^ like, np.uint8)
+            visits = none
             for step in range(start, min(start + _STEPS_IN_A_BYTE, stop)):
-                visits = visits + convert(load(traps.recent, step, like) == rank, np.uint8)
+                visits = visits + convert(load(traps.recent, step, none) == rank, np.uint8)
             total = total + convert(visits, np.int16)
-        store(traps.so_far, rank, load(traps.so_far, rank, like) + convert(total, np.int64))
+        store(traps.so_far, rank, load(traps.so_far, rank, none) + convert(total, np.int64))
 
 
 @inlined
-def write_down(traps: Traps, entry: int, at_origin: Any) -> None:
+def write_down_traps(traps: Traps, entry: Int, at_origin: Row) -> None:
+    """Store the visits of one walker to every trap at one count time."""
     first = entry * (1 + len(traps.places))
     store(traps.visits, first, at_origin)
     for rank in range(len(traps.places)):

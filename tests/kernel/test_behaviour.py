@@ -125,7 +125,7 @@ def test_a_harmless_edit_keeps_the_version(checkout):
 
 @pytest.mark.slow
 def test_halving_gamma_gives_another_version_which_is_not_recorded_as_the_old_one(checkout):
-    checkout.edit("batch.py", "limits(batch.gamma)", "limits([gamma / 2 for gamma in batch.gamma])")
+    checkout.edit("lattice.py", "_limits(walk.gamma,", "_limits([gamma / 2 for gamma in walk.gamma],")
     version, *probing = checkout.version()
     assert re.fullmatch(rf"{KERNEL_VERSION}\+[0-9a-f]{{8}}", version)
     assert probing == [True, 1]

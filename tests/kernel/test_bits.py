@@ -72,10 +72,10 @@ def fingerprint(**length):
             settings | {"gamma": 0.7, "seed": 2**62 + 1, "t_max": 5000, "walkers": 20} | length, ""
         )
         tallies = {}
-        for lanes in form_batches(sweep.recipe, starmap(Cell, product(*sweep.axes.values())), 10**9):
-            for name, tally in run_batch(lanes, range(20)).items():
+        for batch in form_batches(sweep.recipe, starmap(Cell, product(*sweep.axes.values())), 10**9):
+            for name, tally in run_batch(batch, range(20)).items():
                 tallies |= {
-                    (name, cell): sums for cell, sums in zip(lanes.cells, tally.by_cell(), strict=True)
+                    (name, cell): sums for cell, sums in zip(batch.cells, tally.by_cell(), strict=True)
                 }
         for name, cell in sorted(tallies):
             checksums[name].update(tallies[name, cell].tobytes())
@@ -120,8 +120,8 @@ def test_a_cell_is_the_same_alone_and_in_any_grid(mu, streams):
 @pytest.mark.slow
 def test_walkers_can_be_split_anywhere_and_stored_in_any_width():
     def sums(size, *ranges):
-        lanes = lattice.Walk([0.05, 0.1], [0.6] * 2, [1] * 2, 2, (0,), (1, 0), Schedule(3000), size)
-        first, *rest = (lattice.run(lanes, walkers) for walkers in ranges)
+        walk = lattice.Walk([0.05, 0.1], [0.6] * 2, [1] * 2, 2, (0,), (1, 0), Schedule(3000), size)
+        first, *rest = (lattice.run(walk, walkers) for walkers in ranges)
         return {
             name: sum((more[name] for more in rest), tally).sums.tolist() for name, tally in first.items()
         }

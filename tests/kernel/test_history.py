@@ -26,8 +26,8 @@ def cells(schedule, mu=2, q=Q, gamma=0.7, x0=(0,)):
     return lattice.Walk(q, gammas, [1] * len(q), mu, x0, KEY, schedule, 1 if mu == 2 else 4)
 
 
-def sums(lanes, *ranges):
-    first, *rest = (lattice.run(lanes, walkers) for walkers in ranges)
+def sums(walk, *ranges):
+    first, *rest = (lattice.run(walk, walkers) for walkers in ranges)
     return {name: sum((more[name] for more in rest), tally).sums for name, tally in first.items()}
 
 
@@ -129,19 +129,19 @@ def test_without_resets_it_is_a_plain_walk_of_as_many_steps_in_any_width():
     bounded = Schedule(10**300, history=200)
 
     def end(schedule):
-        lanes = cells(schedule, q=[0] * 3, gamma=[0, 0.5, 0.9], x0=(1,))
-        return lattice.sample(lanes, range(20), np.empty(0, np.uint8)).path[:, -1]
+        walk = cells(schedule, q=[0] * 3, gamma=[0, 0.5, 0.9], x0=(1,))
+        return lattice.sample(walk, range(20), np.empty(0, np.uint8)).path[:, -1]
 
     assert abs(end(bounded)).max() > 256
     np.testing.assert_equal(end(bounded), end(Schedule(bounded.total_steps)))
 
 
 def test_a_cell_is_the_same_in_any_lane_and_with_its_walkers_split():
-    lanes = cells(Schedule(10**20, (10**9,), 2, 100))
-    together = sums(lanes, range(300))
-    np.testing.assert_equal(sums(lanes, range(299, 300), range(17), range(17, 299)), together)
+    walk = cells(Schedule(10**20, (10**9,), 2, 100))
+    together = sums(walk, range(300))
+    np.testing.assert_equal(sums(walk, range(299, 300), range(17), range(17, 299)), together)
     for lane in (0, 13, 31):
-        alone = sums(lanes.cells(slice(lane, lane + 1)), range(300))
+        alone = sums(walk.cells(slice(lane, lane + 1)), range(300))
         np.testing.assert_equal(alone, {name: tally[..., [lane]] for name, tally in together.items()})
 
 
@@ -183,8 +183,8 @@ def test_coordinates_widen_with_time_and_start_as_in_the_exact_walk():
 def test_p0_at_1e50_is_that_of_the_stationary_theory():
     slots, walkers, q = 4096, 300, np.linspace(0.25, 0.6, 16)
     schedule = Schedule(10**50, history=slots)
-    lanes = cells(schedule, 0.5, [*q, *q], np.repeat([0.8, 0.81], 16))
-    tallies = sums(lanes, range(walkers))
+    walk = cells(schedule, 0.5, [*q, *q], np.repeat([0.8, 0.81], 16))
+    tallies = sums(walk, range(walkers))
     p0 = theory.p0(q, 0.8, 0.5, 1)
     assert (slots * p0**2 > 200).all()  # or the trap drops out of the slots by chance
     bias = 5 / (slots * p0)

@@ -63,7 +63,7 @@ IN_A_PLANE = (((-1, 1), 0.8), ((0, 1), 0.9), ((-1, 0), 0.5), ((1, 1), 0.3), ((-2
 
 
 @pytest.mark.parametrize(
-    "lanes",
+    "walk",
     [
         cells(Schedule(6), traps=(((1,), 0.9), ((-1,), 0.3), ((2,), 0.8))),
         pytest.param(
@@ -72,13 +72,13 @@ IN_A_PLANE = (((-1, 1), 0.8), ((0, 1), 0.9), ((-1, 0), 0.5), ((1, 1), 0.3), ((-2
         ),
     ],
 )
-def test_traps_at_small_times_match_the_sum_over_histories(lanes):
-    walkers, traps = 50_000, 1 + len(lanes.traps)
-    tally = lattice.run(lanes, range(walkers))["traps_window"].sums[:, : 6 * traps, 0]
-    gammas = {(0,) * len(lanes.x0): 0.6} | dict(lanes.traps)
+def test_traps_at_small_times_match_the_sum_over_histories(walk):
+    walkers, traps = 50_000, 1 + len(walk.traps)
+    tally = lattice.run(walk, range(walkers))["traps_window"].sums[:, : 6 * traps, 0]
+    gammas = {(0,) * len(walk.x0): 0.6} | dict(walk.traps)
     right, wrong = (
-        z_scores(tally, walkers, sum_over_histories(0.3, lanes.tau[0], lanes.x0, these, 5).ravel())
-        for these in (gammas, gammas | {lanes.traps[0][0]: lanes.traps[0][1] - 0.03})
+        z_scores(tally, walkers, sum_over_histories(0.3, walk.tau[0], walk.x0, these, 5).ravel())
+        for these in (gammas, gammas | {walk.traps[0][0]: walk.traps[0][1] - 0.03})
     )
     assert right.max() < SIGMAS < wrong.max()
 
@@ -88,8 +88,8 @@ def test_the_late_shares_of_the_traps_are_those_of_the_stationary_theory():
     """From the leading eigenvector, at q = 0.2. N slots bias a share by at most about 5 / (N P0)."""
     walkers, schedule = 200, Schedule(10**60, history=4096)
     theory = np.array([0.07664749845, 0.5349132977, 0.02026445348])
-    lanes = cells(schedule, 0.2, [0.7, 0.72], traps=(((5,), 0.8), ((-3,), 0.6)))
-    mean, square = lattice.run(lanes, range(walkers))["traps_late"].sums[..., :2] / walkers
+    walk = cells(schedule, 0.2, [0.7, 0.72], traps=(((5,), 0.8), ((-3,), 0.6)))
+    mean, square = lattice.run(walk, range(walkers))["traps_late"].sums[..., :2] / walkers
     window = np.diff(schedule.octaves)[1]
     allowed = SIGMAS * np.sqrt((square - mean**2) / (walkers - 1)) / window + 5 / (4096 * theory.sum())
     right, wrong = (abs(mean / window - theory[:, None]) < allowed).all(axis=0)
@@ -123,20 +123,20 @@ def test_forgetting_at_small_times_matches_the_sum_over_histories(law, right, wr
     ],
 )
 def test_without_a_trap_forgetting_spreads_by_the_exact_recursion(law, exact):
-    walkers, lanes = 5000, cells(Schedule(10_000), [0.3, 0.42], 0, size=2, **law)
+    walkers, walk = 5000, cells(Schedule(10_000), [0.3, 0.42], 0, size=2, **law)
     right, wrong = z_scores(
-        lattice.run(lanes, range(walkers))["square_displacement"].sums[:, -1, :2], walkers, exact
+        lattice.run(walk, range(walkers))["square_displacement"].sums[:, -1, :2], walkers, exact
     )
     assert right < SIGMAS < wrong
 
 
 def test_a_walker_that_forgets_is_the_same_beside_any_cell_and_however_long_it_goes_on():
-    lanes = cells(Schedule(70_000), 0.2, size=2, forget_power=0.8)
-    paths = lattice.positions(lanes, range(5), range(70_001))[..., 0]
-    other = replace(lanes, q=[0.2, *[1] * 7], schedule=Schedule(1500))
+    walk = cells(Schedule(70_000), 0.2, size=2, forget_power=0.8)
+    paths = lattice.positions(walk, range(5), range(70_001))[..., 0]
+    other = replace(walk, q=[0.2, *[1] * 7], schedule=Schedule(1500))
     np.testing.assert_equal(lattice.positions(other, range(5), range(1501))[..., 0], paths[:, :1501])
     np.testing.assert_equal(
-        lattice.sample(lanes, range(5), np.empty(0, np.uint8)).path[..., 0], paths[:, lanes.schedule.times]
+        lattice.sample(walk, range(5), np.empty(0, np.uint8)).path[..., 0], paths[:, walk.schedule.times]
     )
 
 
@@ -149,10 +149,10 @@ def test_coordinates_are_wider_with_forgetting():
 
 @pytest.mark.parametrize("site", [256, -128, 128])
 def test_a_narrow_coordinate_is_never_taken_for_a_far_trap(site):
-    lanes = cells(Schedule(300), traps=(((site,), 1.0),))
-    assert layout.coordinate_bytes(0.9, 2, 300, lanes.reach) == 2
-    found = lattice.positions(lanes, range(20), range(301))
-    np.testing.assert_equal(found, lattice.positions(replace(lanes, traps=()), range(20), range(301)))
+    walk = cells(Schedule(300), traps=(((site,), 1.0),))
+    assert layout.coordinate_bytes(0.9, 2, 300, walk.reach) == 2
+    found = lattice.positions(walk, range(20), range(301))
+    np.testing.assert_equal(found, lattice.positions(replace(walk, traps=()), range(20), range(301)))
 
 
 @pytest.mark.parametrize(

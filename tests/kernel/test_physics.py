@@ -110,8 +110,8 @@ JAVA = {
 def test_late_times_match_the_first_authors_program(x0):
     walkers, (q, gamma, p0, error) = 10_000, np.transpose(JAVA[x0])
     gammas = np.concatenate([gamma, gamma + 0.02])
-    lanes = lattice.Walk(np.tile(q, 2), gammas, [1] * len(gammas), 2, (x0,), (6, 0), Schedule(10_000), 1)
-    mean, square = lattice.run(lanes, range(walkers))["octaves"].sums[:, 1].reshape(2, 2, -1) / walkers
+    walk = lattice.Walk(np.tile(q, 2), gammas, [1] * len(gammas), 2, (x0,), (6, 0), Schedule(10_000), 1)
+    mean, square = lattice.run(walk, range(walkers))["octaves"].sums[:, 1].reshape(2, 2, -1) / walkers
     ours = np.sqrt((square - mean**2) / (walkers - 1)) / 5000
     right, wrong = abs(mean / 5000 - p0) / np.hypot(error, ours)
     assert right.max() < SIGMAS < wrong.min()

@@ -1,4 +1,4 @@
-"""The paths of the walkers that a batch tallies. `test_twin.py` has them against the plain walk."""
+"""The paths of the walkers that `lattice.run` tallies. `test_twin.py` has them against the plain walk."""
 
 import tracemalloc
 from decimal import Decimal, localcontext
@@ -18,23 +18,23 @@ def cells(schedule):
 
 @pytest.mark.parametrize("schedule", [Schedule(700), SCHEDULES[1]])
 def test_paths_rebuild_the_tally_in_any_range_of_walkers_and_times(schedule):
-    lanes = cells(schedule)
-    paths = lattice.positions(lanes, range(300), schedule.times)
+    walk = cells(schedule)
+    paths = lattice.positions(walk, range(300), schedule.times)
     assert (paths.dtype, paths.shape) == (np.int64, (300, len(schedule.times), 1, 19))
-    np.testing.assert_equal((paths == 0).sum(axis=(0, 2)), lattice.run(lanes, range(300))["on_trap"].sums[0])
+    np.testing.assert_equal((paths == 0).sum(axis=(0, 2)), lattice.run(walk, range(300))["on_trap"].sums[0])
     np.testing.assert_equal(
-        lattice.positions(lanes, range(270, 273), schedule.times[:25]), paths[270:273, :25]
+        lattice.positions(walk, range(270, 273), schedule.times[:25]), paths[270:273, :25]
     )
-    np.testing.assert_equal(lattice.positions(lanes, range(2), [0]), paths[:2, :1])
-    assert lattice.positions(lanes, range(2), []).shape == (2, 0, 1, 19)
+    np.testing.assert_equal(lattice.positions(walk, range(2), [0]), paths[:2, :1])
+    assert lattice.positions(walk, range(2), []).shape == (2, 0, 1, 19)
 
 
 @pytest.mark.parametrize("schedule", SCHEDULES)
 def test_little_is_held_besides_the_result_and_one_history(schedule):
-    lanes, times = cells(schedule), range(100_001)
-    lattice.positions(lanes, range(1), [1])
+    walk, times = cells(schedule), range(100_001)
+    lattice.positions(walk, range(1), [1])
     tracemalloc.start()
-    paths = lattice.positions(lanes, range(2), times)
+    paths = lattice.positions(walk, range(2), times)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     history = 32 * schedule.slots[-1] + 2**22  # aligned to a huge page

@@ -7,7 +7,7 @@ import pytest
 
 from memwalk_kernels import lattice, layout, reference
 from memwalk_kernels.clock import steps_to
-from memwalk_kernels.lags import lag_tables
+from memwalk_kernels.forgetting import lag_tables
 from memwalk_kernels.schedule import Schedule
 from observed import observe, wrap
 from variates import steps_of
@@ -16,7 +16,7 @@ KEY, WALKERS = (7, 3), range(5, 8)
 SLOW = pytest.mark.slow
 
 
-def make_batch(cells, mu, x0, size, depletes, schedule, **model):
+def make_walk(cells, mu, x0, size, depletes, schedule, **model):
     rng = np.random.default_rng(cells)
     q, gamma, tau = rng.random((3, cells)) * [[0.7], [1], [1]]
     if cells > 4:
@@ -36,27 +36,29 @@ def follow(cell, x0, steps, schedule, traps):
     return path, [histories[step] for step in schedule.steps]
 
 
-def assert_twin(lanes):
-    schedule = lanes.schedule
-    tallies = lattice.run(lanes, WALKERS)
-    model = {"slots": schedule.history, "traps": len(lanes.traps)}
-    if lanes.forgets:
-        model["lags"] = lag_tables(lanes.forget_power, lanes.forget_time, schedule.t_max)
+def assert_twin(walk):
+    schedule = walk.schedule
+    tallies = lattice.run(walk, WALKERS)
+    model = {"slots": schedule.history, "traps": len(walk.traps)}
+    if walk.forgets:
+        model["lags"] = lag_tables(walk.forget_power, walk.forget_time, schedule.t_max)
     drawn = [
-        steps_of(KEY, walker, schedule.total_steps, lanes.mu, len(lanes.x0), **model) for walker in WALKERS
+        steps_of(KEY, walker, schedule.total_steps, walk.mu, len(walk.x0), **model) for walker in WALKERS
     ]
-    positions = lattice.sample(lanes, WALKERS, np.empty(0, np.uint8)).positions
+    positions = lattice.sample(walk, WALKERS, np.empty(0, np.uint8)).positions
     times = sorted([*range(min(schedule.t_max, 1300)), *(schedule.t_max // k for k in range(1, 40))])
-    paths = lattice.positions(lanes, WALKERS, times)
+    paths = lattice.positions(walk, WALKERS, times)
     steps = [steps_to(t, schedule.history) for t in times]
-    for lane, cell in enumerate(zip(lanes.q, lanes.gamma, lanes.tau, strict=True)):
-        walks = [follow(cell, lanes.x0, variates, schedule, lanes.traps) for variates in drawn]
-        size = lanes.coordinate_bytes if lanes.mu < 2 else 8
-        wrapped = [[[wrap(c, size) for c in path[t]] for t in schedule.position_times] for path, _ in walks]
+    for lane, cell in enumerate(zip(walk.q, walk.gamma, walk.tau, strict=True)):
+        followed = [follow(cell, walk.x0, variates, schedule, walk.traps) for variates in drawn]
+        size = walk.coordinate_bytes if walk.mu < 2 else 8
+        wrapped = [
+            [[wrap(c, size) for c in path[t]] for t in schedule.position_times] for path, _ in followed
+        ]
         assert positions[..., lane].tolist() == wrapped
-        wrapped = [[[wrap(c, size) for c in path[step]] for step in steps] for path, _ in walks]
+        wrapped = [[[wrap(c, size) for c in path[step]] for step in steps] for path, _ in followed]
         assert paths[..., lane].tolist() == wrapped
-        seen = [observe(*walk, schedule, lanes.x0, lanes.mu, lanes.traps) for walk in walks]
+        seen = [observe(*one, schedule, walk.x0, walk.mu, walk.traps) for one in followed]
         assert set(tallies) == set(seen[0])
         for name, tally in tallies.items():
             values = np.array([one[name] for one in seen], object)
@@ -85,7 +87,7 @@ def test_every_position_and_tally_equals_the_plain_walk(
     cells, mu, x0, size, depletes, history, t_max, bounded
 ):
     schedule = Schedule(t_max, (0, 700, t_max - 1), 3, history) if bounded else Schedule(1203, (0, 700), 3)
-    assert_twin(make_batch(cells, mu, x0, size, depletes, schedule))
+    assert_twin(make_walk(cells, mu, x0, size, depletes, schedule))
 
 
 def landscape(count, d):
@@ -109,7 +111,7 @@ EXACT, BOUNDED = Schedule(1203, (0, 700), 3), Schedule(10**9, (0, 700), 3, 100)
 )
 def test_several_traps_equal_the_plain_walk(cells, mu, x0, size, depletes, schedule, counts):
     for count in counts:
-        assert_twin(make_batch(cells, mu, x0, size, depletes, schedule, traps=landscape(count, len(x0))))
+        assert_twin(make_walk(cells, mu, x0, size, depletes, schedule, traps=landscape(count, len(x0))))
 
 
 @pytest.mark.parametrize(
@@ -119,7 +121,7 @@ def test_several_traps_equal_the_plain_walk(cells, mu, x0, size, depletes, sched
 @pytest.mark.parametrize("law", [{"forget_power": 0.7}, {"forget_time": 30}])
 def test_forgetting_equals_the_plain_walk(cells, mu, x0, size, depletes, traps, law):
     """The plain walk is given the lag of every step, and the kernel skips those in which no lane resets."""
-    assert_twin(make_batch(cells, mu, x0, size, depletes, EXACT, traps=landscape(traps, len(x0)), **law))
+    assert_twin(make_walk(cells, mu, x0, size, depletes, EXACT, traps=landscape(traps, len(x0)), **law))
 
 
 @pytest.mark.parametrize("x0", [(120,), (-125,)])
@@ -127,9 +129,9 @@ def test_forgetting_equals_the_plain_walk(cells, mu, x0, size, depletes, traps, 
     "schedule", [Schedule(1500, (1,), 1), pytest.param(Schedule(10**40, (1,), 1, 16), marks=SLOW)]
 )
 def test_a_coordinate_that_outgrows_its_type_is_still_exact(x0, schedule):
-    lanes = lattice.Walk([0.0, 0.01, 0.5], [0.5] * 3, [1] * 3, 2, x0, KEY, schedule, 1)
-    assert abs(lattice.sample(lanes, WALKERS, np.empty(0, np.uint8)).positions).max() > 128
-    assert_twin(lanes)
+    walk = lattice.Walk([0.0, 0.01, 0.5], [0.5] * 3, [1] * 3, 2, x0, KEY, schedule, 1)
+    assert abs(lattice.sample(walk, WALKERS, np.empty(0, np.uint8)).positions).max() > 128
+    assert_twin(walk)
 
 
 @pytest.mark.parametrize(
@@ -149,4 +151,4 @@ def test_the_twin_notices_another_rule(monkeypatch, schedule, other_past):
 
     monkeypatch.setattr(reference, "states", wrong)
     with pytest.raises(AssertionError):
-        assert_twin(make_batch(32, 2, (0,), 1, False, schedule))
+        assert_twin(make_walk(32, 2, (0,), 1, False, schedule))

@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 from memwalk_kernels.block import BLOCK
+from memwalk_kernels.forgetting import lag_tables, weigh_pasts
 from memwalk_kernels.jit import kernel
-from memwalk_kernels.lags import lag_tables, weigh_pasts
 from memwalk_kernels.streams import WIDTH
 
 LAST = 4 * 10**9 - 1
@@ -54,7 +54,8 @@ def fits(lags, t, power, time):
     below *= len(lags) / below[-1]
     kept = [0]
     for k in range(1, len(edges) - 1):
-        kept += [k] * bool(below[k] - below[kept[-1]] > 20 and below[-1] - below[k] > 20)
+        if below[k] - below[kept[-1]] > 20 and below[-1] - below[k] > 20:
+            kept.append(k)
     counts = np.diff(np.searchsorted(np.sort(lags), edges[[*kept, -1]]))
     assert counts.sum() == len(lags)
     return stats.chisquare(counts, np.diff(below[[*kept, -1]])).pvalue if len(kept) > 1 else 1.0

@@ -9,12 +9,14 @@ right edge, and need no power or exponential. Each doubling of time has its own 
 import math
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
+from numpy.typing import NDArray
 
+from memwalk_kernels.arrays import Doubles, Int, Words
 from memwalk_kernels.jit import inner
+from memwalk_kernels.numba_adapter import leading_zeros, trailing_zeros
 from memwalk_kernels.simd import bits, convert, item, lanes_of, load, store, take, where
 from memwalk_kernels.streams import LANES, WIDTH, sfc64
 
@@ -26,12 +28,21 @@ _NEGLIGIBLE = 1e-280  # a weight from which a strip would be too wide for a doub
 
 
 class Lags(NamedTuple):
+    """The law of the lags, and its strips."""
+
     power: float
     time: float
-    edges: Any  # [table, strip], the left ones, and after the last its right one
-    heights: Any
-    slopes: Any  # the width of a strip over the share of its height that is below the staircase all along
-    needed: Any  # [table, part], how many strips cover the lags to the end of that part
+    edges: Doubles  # [table, strip], the left ones, and after the last its right one
+    heights: Doubles
+    slopes: Doubles  # the width of a strip over the share of its height that is below the staircase all along
+    needed: NDArray[np.uint16]  # [table, part], how many strips cover the lags to the end of that part
+
+
+def check_forgetting(power: float, time: float) -> None:
+    if not (0 <= power < math.inf and time > 0):
+        raise ValueError("forget_power is finite and at least 0, and forget_time is positive")
+    if power and time < math.inf:
+        raise ValueError("forget_power and forget_time cannot be combined")
 
 
 def _weight(lag: float, power: float, time: float) -> float:
@@ -42,7 +53,8 @@ _compiled_weight = inner(_weight)
 
 
 def _strips(power: float, time: float, horizon: int) -> list[tuple[float, float, float]]:
-    """The left edge, height and slope of each, and the right edge of the last. In Python's arithmetic, as `zeta.py`."""
+    """The left edge, height and slope of each strip, and the right edge of the last."""
+    # In Python's arithmetic, since the last bit of numpy's depends on the instruction set.
     bands = sorted({0, *(horizon * k >> octave for octave in range(5, 37) for k in range(16, 33))})
     area = math.fsum((b - a) * _weight(a, power, time) for a, b in pairwise(bands)) / _STRIPS
     strips, edge, height = [], 0.0, 1.0
@@ -72,8 +84,8 @@ def lag_tables(power: float, time: float, t_max: int) -> Lags:
 
 
 @inner
-def _lag_by_rejection(word: Any, t: Any, first: int, count: Any, lags: Lags) -> Any:
-    """From `count` strips, starting at the `first` of all tables.
+def _lag_by_rejection(word: np.uint64, t: Int, first: Int, count: Int, lags: Lags) -> Int:
+    """A lag of at most t, drawn from `count` strips, starting at the `first` of all tables.
 
     Further words come from a generator seeded with the first, so a step in which no lane resets can be skipped.
     """
@@ -97,18 +109,20 @@ def _lag_by_rejection(word: Any, t: Any, first: int, count: Any, lags: Lags) -> 
 
 
 @inner
-def _strips_for(t: Any, table: int, lags: Lags) -> Any:
-    """How many serve the row of `WIDTH` times that t is in."""
+def _strips_for(t: Int, table: Int, lags: Lags) -> Int:
+    """How many strips serve the row of `WIDTH` times that t is in."""
     return np.int64(item(lags.needed, table * _PARTS + ((t | (WIDTH - 1)) >> table)))
 
 
 @inner
-def weigh_pasts(pasts: Any, rows: int, t: int, lags: Lags) -> None:
-    """SubmittedJob the random words of the steps from t on into past times, in place. A word of 0 stays 0.
+def weigh_pasts(pasts: Words, rows: Int, t: Int, lags: Lags | None) -> None:
+    """Turn the random words of the steps from t on into past times, in place. A word of 0 stays 0.
 
     The steps start a row and do not pass a multiple of `_PARTS`, as in a block. A row at a time takes the easy case of
     `_lag_by_rejection`.
     """
+    if lags is None:
+        return
     like, table = lanes_of(LANES), 64 - leading_zeros(t >> _PART_BITS)
     edges, rights, slopes = lags.edges[table], lags.edges[table, 1:], lags.slopes[table]
     for first in range(0, rows, 64 // WIDTH):
