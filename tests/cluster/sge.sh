@@ -24,7 +24,7 @@ start() {
   echo login localhost > "$common/host_aliases" # clients connect from 127.0.0.1
   with admin_user=none spooling_params="$dir/db" qmaster_spool_dir="$dir/qmaster" \
     < $defaults/default-bootstrap > "$common/bootstrap"
-  with execd_spool_dir="$dir/execd" min_uid=0 min_gid=0 mailer=/bin/true load_report_time=00:00:02 \
+  with execd_spool_dir="$dir/execd" min_uid=0 min_gid=0 mailer=/bin/true load_report_time=00:00:01 \
     < $defaults/default-configuration > "$dir/configuration"
   on login $programs/spoolinit berkeleydb libspoolb "$dir/db" init
   on login $programs/spooldefaults configuration "$dir/configuration"
@@ -34,7 +34,7 @@ start() {
   on login $programs/sge_qmaster
   wait_for answers
   on login qconf -as login
-  on login qconf -ssconf | with schedule_interval=0:0:1 > "$dir/scheduler"
+  on login qconf -ssconf | with schedule_interval=0:0:1 flush_submit_sec=1 flush_finish_sec=1 > "$dir/scheduler"
   on login qconf -Msconf "$dir/scheduler"
   printf '%s\n' 'pe_name smp' 'slots 4' 'allocation_rule $pe_slots' 'job_is_first_task TRUE' 'urgency_slots min' \
     {user_lists,xuser_lists,start_proc_args,stop_proc_args,qsort_args}' NONE' \

@@ -38,7 +38,7 @@ SelectTypeParameters=CR_Core_Memory
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
 SlurmdParameters=config_overrides
 ReturnToService=2
-KillWait=5
+KillWait=1
 NodeName=n[1-2] NodeAddr=10.9.0.[1-2] CPUs=2 RealMemory=8000
 PartitionName=debug Nodes=ALL Default=YES State=UP
 PartitionName=closed Nodes=ALL State=DOWN

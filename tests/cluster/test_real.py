@@ -31,8 +31,12 @@ from running import (
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("real")]
 HERE = Path(__file__).parent
 SITE = {"scheduler": "slurm", "memory": "1GB", "walltime": "00:10:00", "max_jobs": 2}
-# memwalk, but any work is worth a job.
-EAGER = "from memwalk import cli; from memwalk.execution.cluster import jobs; jobs._WORTH_A_CORE = 0.01; cli.main()"
+
+
+def memwalk_with(module, setting):
+    """The command memwalk, with another value for a constant."""
+    code = f"from memwalk import cli; from memwalk.execution.cluster import {module}; {module}.{setting}"
+    return [MEMWALK[0], "-c", f"{code}; cli.main()"]
 
 
 class System:
@@ -121,21 +125,21 @@ def logs(out, pattern):
 
 
 def test_two_nodes_give_the_local_bits_whatever_ends_their_jobs(slurm, out, tmp_path, gated, undisturbed):
-    # One job is cancelled and one runs out of time. The third is told that its lifetime is nearly over.
-    prologue = [gated, "[[ $SLURM_JOB_NAME != *-3 ]] || SECONDS=530"]
+    # One job gets SIGTERM, as at its time limit, and one is killed. The third is told that its lifetime is nearly over.
+    prologue = [gated, "[[ $SLURM_JOB_NAME != *-3 ]] || SECONDS=537"]
     arguments = command(out, prologue=prologue, directives=["#SBATCH --exclusive", "--job-name=mine"])
-    with background(tmp_path / "log", *slurm.on(MEMWALK[0], "-c", EAGER, *arguments)) as run:
+    eager = memwalk_with("jobs", "_WORTH_A_CORE = 0.01")
+    with background(tmp_path / "log", *slurm.on(*eager, *arguments)) as run:
         wait_until(lambda: len(list(tmp_path.glob("waiting-n[12]"))) == 2)
         assert slurm.listening("login") == {"127.0.0.1", "10.9.0.9"}
         keys = [*out.glob("cells/.tls-*"), *out.glob("cells/.tls-*/*")]
         assert [stat.S_IMODE(path.stat().st_mode) for path in keys] == [0o700, 0o600, 0o600, 0o600]
-        cancelled, expired = slurm.jobs()
+        cancelled, killed = slurm.jobs()
         before = parts(out)
-        slurm.call("scontrol", "update", f"JobId={expired}", "EndTime=now+1")
+        slurm.call("scancel", "--batch", "--signal=KILL", killed)
         slurm.call("scancel", cancelled)
         wait_until(lambda: "worker-lifetime-reached" in "".join(logs(out, "worker-*-3")))
-        wait_until(lambda: expired not in slurm.jobs())
-        assert "JobState=TIMEOUT" in slurm.call("scontrol", "show", "job", expired)
+        wait_until(lambda: not {cancelled, killed} & set(slurm.jobs()))
         (tmp_path / "open").touch()
         assert run.wait(300) == 0, run.output()
     assert not any(path.exists() for path in keys)
@@ -167,7 +171,7 @@ def test_a_new_run_cancels_what_a_killed_one_left_and_an_interrupt_its_own(slurm
     ],
 )
 def test_a_job_that_cannot_run_is_an_error(slurm, out, site, words):
-    said = slurm.call(*MEMWALK, *command(out, SMALL, **site), ok=False)
+    said = slurm.call(*memwalk_with("fleet", "_FALSE_STARTS = 1"), *command(out, SMALL, **site), ok=False)
     assert all(word in said for word in words), said
 
 
@@ -209,10 +213,25 @@ def test_grid_engines_workers_fit_in_their_virtual_memory(sge, out, small):
     assert_recovered(out, "long", small, {})
 
 
-def test_the_snakemake_profile(slurm, tmp_path, small):
+@pytest.fixture
+def patient_squeue(tmp_path):
+    """An environment whose squeue answers once the jobs have ended.
+
+    Snakemake pauses ten seconds longer each time that it finds them at work.
+    """
+    squeue = shutil.which("squeue")
+    (tmp_path / "bin").mkdir()
+    (tmp_path / "bin/squeue").write_text(
+        f'#!/bin/bash\nwhile [ -n "$({squeue} -h -t PENDING,RUNNING)" ]; do sleep 0.3; done\nexec {squeue} "$@"\n'
+    )
+    (tmp_path / "bin/squeue").chmod(0o700)
+    return os.environ | {"PATH": f"{tmp_path / 'bin'}{os.pathsep}{os.environ['PATH']}"}
+
+
+def test_the_snakemake_profile(slurm, tmp_path, small, patient_squeue):
     options = ["--workflow-profile", ROOT / "profiles/slurm", "--cores", 2]
     options += ["--set-resources", "simulate:mem_mb=2000", "--configfile", write(tmp_path / "s.yaml", SMALL)]
-    options += ["--slurm-init-seconds-before-status-checks", 3, "--seconds-between-status-checks", 1]
-    said = slurm.call(*SNAKEMAKE, "-s", ROOT / "Snakefile", *options, cwd=tmp_path)
+    options += ["--slurm-init-seconds-before-status-checks", 1, "--seconds-between-status-checks", 1]
+    said = slurm.call(*SNAKEMAKE, "-s", ROOT / "Snakefile", *options, cwd=tmp_path, env=patient_squeue)
     assert said.count("has been submitted with SLURM jobid") == 3
     assert_recovered(tmp_path / "results", "s", small, {})

@@ -6,6 +6,7 @@ import signal
 import socket
 import stat
 import time
+from concurrent.futures import ThreadPoolExecutor
 from unittest.mock import patch
 
 import pytest
@@ -22,7 +23,18 @@ from memwalk.pipeline.request import Request, read_sweep
 from memwalk.pipeline.state import State
 from memwalk.store.heartbeat import Heartbeat, Run, live, recorded
 from memwalk.system.signals import OutOfTimeError
-from running import MEMWALK, SMALL, background, call, changed, memwalk, snakemake, wait_until, write
+from running import (
+    MEMWALK,
+    SMALL,
+    assert_recovered,
+    background,
+    changed,
+    memwalk,
+    open_sweep,
+    snakemake,
+    wait_until,
+    write,
+)
 
 SITE = {"scheduler": "slurm", "interface": "lo", "max_jobs": 2}
 HUGE = changed(SMALL, t_max=1e5, walkers=1e8)  # days of work
@@ -30,6 +42,16 @@ HUGE = changed(SMALL, t_max=1e5, walkers=1e8)  # days of work
 
 def state_of(out, config=HUGE, **site):
     return State(Request([read_sweep(config, out, "s")], out, Resources(**SITE | site), 1))
+
+
+def test_a_job_brings_workers_that_compute_the_sweep(mock_slurm, tmp_path, once, blank_figures):
+    with ThreadPoolExecutor() as thread:  # nor does a run need the main thread
+        run = thread.submit(package.run, SMALL, out=tmp_path, name="s", site=SITE | {"cores": 2}, cores=1)
+        wait_until(lambda: mock_slurm.names() or run.done())
+        with background(tmp_path / "log", "bash", mock_slurm.folder / "script-1"):
+            run.result()
+    assert (mock_slurm.most, mock_slurm.names()) == (1, [])
+    assert_recovered(tmp_path, "s", open_sweep(once("s", SMALL) / "results/s"), {})
 
 
 def test_shards_are_one_array_and_a_last_job_with_one_log_folder(mock_slurm, tmp_path):
@@ -96,7 +118,6 @@ def test_a_job_has_a_successor_only_after_progress(mock_slurm, tmp_path, site, m
         assert re.search(rf"' {3 + number} \S+ {tmp_path}/the logs/request'", mock_slurm.script(number))
 
 
-@pytest.mark.slow
 def test_a_driver_whose_workers_never_start_stops_at_its_walltime_and_says_why(mock_slurm, tmp_path):
     write(tmp_path / "site.yaml", SITE)
     memwalk("run", write(tmp_path / "s.yaml", HUGE), "--site", "site.yaml", "--submit", cwd=tmp_path)
@@ -128,7 +149,6 @@ def test_a_dry_run_warns_when_the_work_does_not_fit(tmp_path, config, site, word
     assert re.match(f"Warning: .*{words}", last) if words else "Warning" not in last
 
 
-@pytest.mark.slow
 def test_lsfs_signal_cancels_the_jobs_of_a_run_that_status_shows(mock_slurm, tmp_path):
     command = ["run", write(tmp_path / "s.yaml", HUGE), "--site", write(tmp_path / "site.yaml", SITE)]
     store = tmp_path / "results/cells"
@@ -170,17 +190,11 @@ def test_a_run_taken_for_dead_heals_and_admits_what_it_cannot_cancel(
     assert [one.ended for one in recorded(tmp_path)] == [True]
 
 
-@pytest.mark.slow
-def test_a_batch_run_works_off_the_main_thread(mock_slurm, tmp_path):
-    mock_slurm.fail("sbatch", "Invalid account")
-    code = f"""
-import concurrent.futures, memwalk
-print(concurrent.futures.ThreadPoolExecutor().submit(memwalk.run, {SMALL}, site={SITE}).exception())
-"""
-    assert (
-        "the job was rejected. sbatch failed: Invalid account"
-        in call(MEMWALK[0], "-c", code, cwd=tmp_path).stdout
-    )
+def test_a_job_that_is_rejected_ends_the_run(mock_slurm, tmp_path):
+    mock_slurm.fail("sbatch", "Invalid qos specification")
+    with pytest.raises(MemwalkError, match=r"the job was rejected\. sbatch failed: Invalid qos"):
+        package.run(SMALL, out=tmp_path, site=SITE)
+    assert (list(recorded(tmp_path / "cells")), list(tmp_path.glob("cells/.tls-*"))) == ([], [])
 
 
 @pytest.mark.parametrize(("named", "chosen"), [("127.0.1.1", "routed"), ("10.9.0.9", "10.9.0.9")])
