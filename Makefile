@@ -4,11 +4,11 @@ READY := .venv/ready
 
 .PHONY: run paper test lint docs bench soak constraints
 
-run: $(READY) ## the default sweep; ARGS go to `memwalk run`
-	@$(BIN)/memwalk run config/default.yaml $(ARGS)
+run: $(READY) ## the default sweep, under Snakemake; ARGS takes the flags of `memwalk run`, and Snakemake's
+	@$(BIN)/python workflow/launch.py run config/default.yaml $(ARGS)
 
 paper: $(READY)
-	@$(BIN)/memwalk paper $(ARGS)
+	@$(BIN)/python workflow/launch.py paper $(ARGS)
 
 test: $(READY)
 	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)

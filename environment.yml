@@ -10,11 +10,10 @@ dependencies:
   - click>=8.2
   - cryptography>=43
   - dask-core>=2026.1
-  - dask-jobqueue>=0.9,<0.10
   - distributed>=2026.1
   - jinja2>=3.1
   - matplotlib-base>=3.10
-  - numba>=0.63
+  - numba>=0.63,<0.69
   - numpy>=2.1
   - pandas>=2.2
   - plotly>=6
@@ -22,6 +21,6 @@ dependencies:
   - pydantic>=2.12
   - ruamel.yaml>=0.18
   - scipy>=1.15
-  - snakemake-minimal>=9.14
+  - snakemake-minimal>=9.14,<10
   - xarray>=2026.1
   - zarr>=3.1.3

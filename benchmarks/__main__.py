@@ -9,6 +9,7 @@ from benchmarks import history, kernel, models, pipeline, rival, scale, seeds, t
 
 _SECTIONS = (
     rival.beside_xyzpy,
+    rival.under_snakemake,
     pipeline.overhead,
     pipeline.large_cell,
     pipeline.many_cells,

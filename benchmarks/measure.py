@@ -56,16 +56,8 @@ def with_argument(process: psutil.Process, word: str) -> list[psutil.Process]:
     return found
 
 
-def workers_of(process: psutil.Process) -> list[psutil.Process]:
-    """Dask's workers; or if there are none, the forks of a small run, of aggregation or of drawing."""
-    servers = with_argument(process, "forkserver")
-    with suppress(psutil.Error):
-        return [child for parent in servers or [process] for child in parent.children()]
-    return []
-
-
 def _watch(process: psutil.Process, result: Run) -> None:
-    driver, workers = 0, workers_of(process)
+    driver, workers = 0, with_argument(process, "memwalk.system.child")
     for child in [process, *process.children(recursive=True)]:
         with suppress(psutil.Error):
             if child in workers:

@@ -88,7 +88,7 @@ def many_cells(scratch: Path) -> Rows:
     ratio = f"{aggregation / done.to_cells:.2f} ({aggregation:.0f} s / {done.to_cells:.0f} s)"
     yield ["a million small cells: aggregation over simulation", ratio, "≤ 3"]
     yield ["their files", f"{len(done.files):,}", "≤ 10,000"]
-    yield ["memory of their driver and its forks together", format_bytes(done.driver_bytes), ""]
+    yield ["memory of their driver", format_bytes(done.driver_bytes), ""]
     status = seconds_of(*MEMWALK, "status", done.out / "sweep.yaml", "--out", done.out)
     yield ["their `status`", f"{status:.1f} s", ""]
     chunk = max(path.stat().st_size for path in (done.out / "sweep/sweep.zarr/p0_t").iterdir())

@@ -15,7 +15,7 @@ from distributed import Security, Worker
 
 from benchmarks.tasks import small_tasks
 from memwalk.display.console import Progress
-from memwalk.execution.cluster.site import Site
+from memwalk.execution.cluster.resources import Resources
 from memwalk.execution.dask_failures import allow_open_files
 from memwalk.execution.dask_pools import LOOPBACK, PRIVATE_HTTP, DaskPool, own_scheduler
 from memwalk.execution.driver import Driver
@@ -52,18 +52,21 @@ def many_workers(scratch: Path) -> Iterator[list[str]]:
     store, security, tasks = scratch / "scale", Security.temporary(), small_tasks(WORKERS * TASKS_EACH)
     store.mkdir()
     allow_open_files(4 * WORKERS)
-    options = {"n_workers": 0, "host": LOOPBACK, "protocol": "tls://", "security": security}
-    with own_scheduler(Site(), **options) as client, ExitStack() as stack, redirect_stdout(StringIO()):
+    with (
+        own_scheduler(Resources(), LOOPBACK, security) as client,
+        ExitStack() as stack,
+        redirect_stdout(StringIO()),
+    ):
         for _ in range(HOSTS):
             arguments = client.scheduler.address, security, WORKERS // HOSTS
             (host := multiprocessing.get_context("spawn").Process(target=_host, args=arguments)).start()
             stack.callback(host.kill)
         client.wait_for_workers(WORKERS, 100)
-        Driver(DaskPool(client), store, Progress(), _nothing).run(tasks[:WORKERS])  # for the workers' imports
+        Driver(store, Progress(), _nothing).run(tasks[:WORKERS], DaskPool(client))  # for the workers' imports
         idle = time.process_time()
         time.sleep(IDLE)
         load, cpu, wall = (time.process_time() - idle) / IDLE, time.process_time(), time.perf_counter()
-        Driver(DaskPool(client), store, Progress(), _sleep).run(tasks)
+        Driver(store, Progress(), _sleep).run(tasks, DaskPool(client))
         cpu, wall, me = time.process_time() - cpu, time.perf_counter() - wall, psutil.Process()
         memory, files = me.memory_info().rss, me.num_fds()
     yield [

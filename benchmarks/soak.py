@@ -25,7 +25,7 @@ import xarray as xr
 
 from memwalk import cli, simulate
 from memwalk.cells import from_columns
-from memwalk.pipeline.request import Request, read_site, read_sweep
+from memwalk.pipeline.request import Request, read_site_file, read_sweep
 from memwalk.pipeline.state import State
 from memwalk.store.format import Part
 from memwalk.store.survey import list_parts, read_all
@@ -96,7 +96,7 @@ def _finished(out: Path, program: str = "memwalk") -> xr.Dataset:
 def _walkers_left(out: Path) -> int:
     """Looked at twice, since a run that goes on may be turning pieces into a part just then."""
     states = (
-        State(Request([read_sweep(out / "sweep.yaml", out)], out, read_site(None), 1)) for _ in range(2)
+        State(Request([read_sweep(out / "sweep.yaml", out)], out, read_site_file(None), 1)) for _ in range(2)
     )
     return min(sum(len(b.cells) * sum(map(len, b.gaps)) for b in state.batches) for state in states)
 

@@ -10,7 +10,7 @@ from memwalk.cells import Cell
 from memwalk.config import sweep_from_mapping
 from memwalk.display.console import Progress
 from memwalk.display.units import format_bytes
-from memwalk.execution.cluster.site import Site
+from memwalk.execution.cluster.resources import Resources
 from memwalk.execution.driver import Driver
 from memwalk.execution.local import local_pool
 from memwalk.execution.plan import Task, form_batches
@@ -31,11 +31,11 @@ def task_costs(scratch: Path) -> Iterator[list[str]]:
     first, *tasks = small_tasks(TASKS + 1)
     store = scratch / "tasks"
     store.mkdir()
-    with redirect_stdout(StringIO()), local_pool(Site(), 1) as pool:
+    with redirect_stdout(StringIO()), local_pool(Resources(), 1) as pool:
         shown = Progress()
-        Driver(pool, store, shown).run([first])
+        Driver(store, shown).run([first], pool)
         wall = time.perf_counter()
-        Driver(pool, store, shown).run(tasks)
+        Driver(store, shown).run(tasks, pool)
         wall = time.perf_counter() - wall
     start = time.perf_counter()
     sizes = [len(read_part(path).content) for path in store.glob("*.zip")]

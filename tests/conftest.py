@@ -77,23 +77,29 @@ def address(dask_cluster):
 @pytest.fixture
 def build(tmp_path):
     """Simulate, make the dataset in this process, and open it."""
-    from memwalk import simulate as in_memory
     from memwalk.pipeline import steps
     from memwalk.pipeline.products import holding
-    from memwalk.pipeline.request import Request, read_site, read_sweep
-    from memwalk.pipeline.simulating import simulate
+    from memwalk.pipeline.request import read_request
+    from memwalk.pipeline.session import Session
     from memwalk.pipeline.state import State
 
-    in_memory(**SMALL["grid"], t_max=SMALL["t_max"], walkers=1)  # so that no fork has to load the kernel
-
     def run(config, name="sweep", out=tmp_path / "results", cores=1, memory=None):
-        results = read_sweep(write(tmp_path / f"{name}.yaml", config), out)
-        (found,) = simulate(State(Request([results], out, read_site(None, None, memory), cores))).surveys
-        with holding(results.folder):
-            steps.make("dataset", results, found, cores)
+        request = read_request(write(tmp_path / f"{name}.yaml", config), out, cores=cores, memory=memory)
+        state = State(request)
+        state.check()
+        with Session(request) as session:
+            ((results, survey),) = steps.simulate(session, state).sweeps
+            with holding(results.folder):
+                steps.aggregate(session, results, survey)
         return open_sweep(out / name)
 
     return run
+
+
+@pytest.fixture
+def on_workers(monkeypatch):
+    """Even the smallest work of this process goes to Dask."""
+    monkeypatch.setattr("memwalk.pipeline.session._WORTH_DASK", 0)
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -62,7 +63,7 @@ def _warm(program):
 
 
 def said_by(program, *arguments, ok=True, cwd=".", draw=False, **options):
-    """Both streams of memwalk or Snakemake. memwalk leaves its figures blank unless it is to `draw`.
+    """Both streams of memwalk or Snakemake. It leaves the figures of a small run blank unless it is to `draw`.
 
     With any further option, such as `env`, the command starts from nothing and does everything.
     """
@@ -104,7 +105,7 @@ class Background(psutil.Popen):
         return found
 
     def workers(self):
-        return [child for server in self.family("forkserver") for child in server.children()]
+        return self.family("memwalk.system.child")
 
 
 @contextmanager
@@ -120,6 +121,11 @@ def background(log, *command, **options):
         with suppress(ProcessLookupError):
             psutil.os.killpg(process.pid, 9)
         process.wait()
+
+
+def heed_ctrl_c():
+    """For `preexec_fn`: a shell starts its background jobs, and so perhaps these tests, with SIGINT ignored."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def wait_until(condition, seconds=180):

@@ -19,10 +19,10 @@ def warm_up(program):
     if program == "snakemake":
         for module in ("snakemake.workflow", "memwalk.pipeline.rules"):
             import_module(module)
-        return
     for module in ("pipeline.run", "pipeline.maintenance", "dataset.stored", "report.sweep"):
         import_module(f"memwalk.{module}")
-    import_module("dask.array")
+    for module in ("dask.array", "distributed"):
+        import_module(module)
     from memwalk import figures, simulate
     from memwalk.report.plates import draw_plate
 
@@ -59,7 +59,7 @@ def serve(program):
         os.chdir(request["cwd"])
         os.environ.clear()
         os.environ.update(request["env"])
-        if program == "memwalk" and not request["draw"]:
+        if not request["draw"]:
             import_module("memwalk.report.gallery").draw_plate = blank_plate
         sys.argv = [program, *request["arguments"]]
         sys.exit(import_module(PROGRAMS[program]).main())

@@ -2,4 +2,5 @@
 # the workflow takes a lock of its own, which the operating system frees.
 nolock: true
 rerun-incomplete: true
+force-use-threads: true # the jobs share one process, and so their imports and their Dask workers
 scheduler: greedy # a chain of jobs needs no solver

@@ -1,11 +1,10 @@
 """The command line. Each command imports what it needs, so that `--help` answers at once."""
 
 import json
-import sys
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Required, TypedDict, Unpack
 
 import click
 
@@ -16,6 +15,9 @@ from memwalk.system.signals import INTERRUPTED, take_over
 
 if TYPE_CHECKING:
     from memwalk.pipeline.state import State
+
+Command = Callable[..., None]
+Decorator = Callable[[Command], Command]
 
 _RUNS_SHOWN = 10
 _PATH = click.Path(path_type=Path)
@@ -29,8 +31,8 @@ _set = click.option(
 )
 
 
-def _options(*options: Callable[..., Any]) -> Callable[..., Any]:
-    def apply(command: Callable[..., Any]) -> Callable[..., Any]:
+def _options(*options: Decorator) -> Decorator:
+    def apply(command: Command) -> Command:
         for option in reversed(options):
             command = option(command)
         return command
@@ -51,8 +53,10 @@ _how = _options(
 )
 
 
-class _Commands(click.Group):
-    def invoke(self, ctx: click.Context) -> Any:
+class Commands(click.Group):
+    """Errors that the user can act on end in a message and an exit code."""
+
+    def invoke(self, ctx: click.Context) -> object:
         take_over()
         warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
         try:
@@ -65,78 +69,65 @@ class _Commands(click.Group):
             ctx.exit(130)
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, message="memwalk %(version)s")
 def main() -> None:
     """Map the localization transition of random walks with memory."""
 
 
-def _state(
-    config: Path | None,
-    out: Path,
-    overrides: Sequence[str],
-    name: str | None = None,
-    cores: int | None = None,
-    memory: str | None = None,
-    site: Path | None = None,
-    address: str | None = None,
-    shard: str | None = None,
-    echo: bool = False,
-) -> "State":
-    """Of one sweep, or without a config of the paper's."""
-    from memwalk.execution.cluster.submitted_job import SubmittedJob
-    from memwalk.pipeline.request import Request, paper_sweeps, read_shard, read_site, read_sweep
-    from memwalk.pipeline.state import State
-    from memwalk.system.machine import available_cores
+class Flags(TypedDict, total=False):
+    """Those that say what to compute and where. They are the arguments of `read_request`."""
 
-    out = out.absolute()
-    sweeps = [read_sweep(config, out, name, overrides)] if config else paper_sweeps(out, overrides)
-    if shard and address:
-        raise ConfigError("a shard runs where it is started, so --shard cannot go with --address")
-    where, share = read_site(site, address, memory), None if shard is None else read_shard(shard)
-    own = (
-        where.cores if where.shards and SubmittedJob.current() else None
-    )  # a shard or the last job has no workers
-    request = Request(sweeps, out, where, own or cores or available_cores(), not config, own, share)
+    out: Required[Path]
+    name: str | None
+    overrides: Sequence[str]
+    cores: int | None
+    memory: str | None
+    site: Path | None
+    address: str | None
+    shard: str | None
+
+
+def read_state(config: Path | None, flags: Flags, *, echo: bool) -> "State":
+    """The state of one sweep; without a config, of the paper's. `echo` prints what was understood."""
+    from memwalk.pipeline.request import read_request
+    from memwalk.pipeline.state import State
+
+    request = read_request(config, **flags)
     if echo:
         say(request.echo())
     return State(request)
 
 
-def _run(config: Path | None, submit: bool, dry_run: bool, **settings: Any) -> None:
-    from memwalk.execution.cluster.submitted_job import SubmittedJob
-    from memwalk.pipeline import resubmit, submission
-    from memwalk.pipeline import run as direct
+def carry_out(state: "State", *, submit: bool, dry_run: bool) -> None:
+    """Do what `memwalk run` and `memwalk paper` are asked for."""
+    from memwalk.pipeline import run, submission
 
-    if submit and settings["shard"]:
-        raise ConfigError("--shard cannot go with --submit; to submit shards, set shards in the site file")
-    state = _state(config, echo=True, **settings)
     request = state.request
-    if submit and not request.site.is_batch:
+    if submit and request.shard:
+        raise ConfigError("--shard cannot go with --submit; to submit shards, set shards in the site file")
+    if submit and not request.resources.is_batch:
         raise ConfigError("--submit needs a --site file that names a batch scheduler")
-    arguments = [argument for argument in sys.argv[1:] if argument not in ("--submit", "--dry-run", "-n")]
-
-    def announce() -> None:
-        state.check()
-        for results in request.sweeps:
-            results.announce()
-        click.echo(state.describe())
-
     if dry_run:
-        announce()
-        for paragraph in submission.preview(state, arguments, submitted=submit):
-            click.echo(f"\n{paragraph}")
+        _announce(state)
+        for paragraph in submission.preview_jobs(state, submit=submit):
+            say(f"\n{paragraph}")
     elif request.shard:
-        direct.shard(state)
-    elif turn := SubmittedJob.current():
-        resubmit.take_turn(state, turn, arguments)
-    elif not (submit or request.site.shards):
-        direct.run(state)
+        run.shard(state)
+    elif not (submit or request.resources.shards):
+        run.run(state)
     elif state.fault():
-        announce()
-        click.echo(submission.submit_first(state, arguments))
+        _announce(state)
+        say(submission.submit(state))
     else:
-        direct.say_done(state)
+        run.say_done(state)
+
+
+def _announce(state: "State") -> None:
+    state.check()
+    for results in state.request.sweeps:
+        results.announce()
+    say(state.describe())
 
 
 @main.command()
@@ -149,54 +140,51 @@ def init(config: Path) -> None:
     if config.exists():
         raise ConfigError(f"{config} exists already; name another file")
     write_whole(config, TEMPLATE.encode())
-    click.echo(f"Wrote {config}. Run it with: memwalk run {config}")
+    say(f"Wrote {config}. Run it with: memwalk run {config}")
 
 
 @main.command()
 @_options(_config, _out, _name, _set, _where, _how)
-def run(config: Path, **settings: Any) -> None:
+def run(config: Path, submit: bool, dry_run: bool, **flags: Unpack[Flags]) -> None:
     """Compute the missing cells of a sweep, and write its results."""
-    _run(config, **settings)
+    carry_out(read_state(config, flags, echo=True), submit=submit, dry_run=dry_run)
 
 
 @main.command()
 @_options(_out, _set, _where, _how)
-def paper(**settings: Any) -> None:
+def paper(submit: bool, dry_run: bool, **flags: Unpack[Flags]) -> None:
     """Reproduce the figures of arXiv:1708.05614."""
-    _run(None, **settings)
+    carry_out(read_state(None, flags, echo=True), submit=submit, dry_run=dry_run)
 
 
 @main.command()
 @_options(_config, _out, _name, _set, _where, _json)
-def status(config: Path, as_json: bool, **settings: Any) -> None:
+def status(config: Path, as_json: bool, **flags: Unpack[Flags]) -> None:
     """Count done and missing cells, and estimate what is left."""
-    from memwalk.store.heartbeat import live
+    from memwalk.store.heartbeat import live_runs
 
-    state = _state(config, echo=not as_json, **settings)
+    state = read_state(config, flags, echo=not as_json)
     for damage in state.damaged:
         click.echo(f"Warning: {damage}. Its cells count as missing.", err=True)
-    status, fault = state.status(), state.fault()
-    stale = f" The results are not up to date: {fault}." if fault and not status["missing"] else ""
-    runs = live(state.request.store)
+    status, fault, runs = state.status(), state.fault(), live_runs(state.request.store)
     if as_json:
-        click.echo(
-            json.dumps(status | {"up_to_date": not fault, "runs": [r.shown() for r in runs]}, indent=2)
-        )
+        say(json.dumps({**status, "up_to_date": not fault, "runs": [one.shown() for one in runs]}, indent=2))
         return
-    click.echo(state.describe() + stale)
+    stale = f" The results are not up to date: {fault}." if fault and not status["missing"] else ""
+    say(state.describe() + stale)
     for one in runs[:_RUNS_SHOWN]:
-        click.echo(f"Live: {one}")
+        say(f"Live: {one}")
     if len(runs) > _RUNS_SHOWN:
-        click.echo(f"Live: {len(runs) - _RUNS_SHOWN} more; --json lists all.")
+        say(f"Live: {len(runs) - _RUNS_SHOWN} more; --json lists all.")
 
 
 @main.command()
 @_options(_config, _out, _name, _set, _cores)
-def aggregate(config: Path, **settings: Any) -> None:
+def aggregate(config: Path, **flags: Unpack[Flags]) -> None:
     """Write the results from the cells so far; the rest are NaN."""
-    from memwalk.pipeline import run as direct
+    from memwalk.pipeline import run
 
-    direct.aggregate(_state(config, **settings))
+    run.aggregate(read_state(config, flags, echo=False))
 
 
 @main.command(name="list")
@@ -205,8 +193,8 @@ def list_store(out: Path, as_json: bool) -> None:
     """Say what a store holds."""
     from memwalk.pipeline import maintenance
 
-    found = maintenance.contents(out)
-    click.echo(json.dumps(found, indent=2) if as_json else maintenance.describe_contents(found))
+    listing = maintenance.contents(out)
+    say(json.dumps(listing, indent=2) if as_json else maintenance.describe_contents(listing))
 
 
 @main.command()
@@ -215,7 +203,7 @@ def verify(out: Path) -> None:
     """Check the store and the results against their checksums."""
     from memwalk.pipeline import maintenance
 
-    maintenance.verify(out, click.echo)
+    maintenance.verify(out, say)
 
 
 @main.command()
@@ -230,4 +218,4 @@ def prune(configs: Sequence[Path], out: Path, overrides: Sequence[str], **flags:
     from memwalk.config import load_sweep
     from memwalk.pipeline import maintenance
 
-    maintenance.prune(out, [load_sweep(config, overrides) for config in configs], click.echo, **flags)
+    maintenance.prune(out, [load_sweep(config, overrides) for config in configs], say, **flags)

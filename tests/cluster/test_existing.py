@@ -12,6 +12,7 @@ from distributed.comm import CommClosedError
 
 from memwalk import run
 from memwalk.errors import MemwalkError
+from memwalk.execution.calls import Call
 from memwalk.execution.dask_pools import DaskPool
 from running import LONG, MEMWALK, SMALL, background, memwalk, parts, stored_cells, wait_until, write
 
@@ -77,7 +78,7 @@ def test_any_call_may_be_the_first_to_find_the_scheduler_gone(tmp_path, failure)
     pool = DaskPool(Mock(status="running", nthreads=fail, submit=fail))
     for attempt in (
         lambda: pool.tend(1, 1),
-        lambda: pool.submit(tmp_path / "beacon", b"", urgent=False),
+        lambda: pool.submit(Call(print, tmp_path, tmp_path, in_place=True)),
         lambda: pool.collect(Mock(result=fail)),
     ):
         with pytest.raises(MemwalkError, match="lost the connection"):

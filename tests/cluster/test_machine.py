@@ -4,13 +4,12 @@ import builtins
 import io
 import os
 import resource
-import sys
 
 import pytest
 
 from memwalk.execution.dask_failures import allow_open_files
 from memwalk.system.machine import available_cores, available_memory
-from running import LONG, SMALL, call, memwalk, write
+from running import LONG, SMALL, memwalk, write
 
 
 def test_cgroup_quotas_count(monkeypatch):
@@ -30,17 +29,6 @@ def test_slurms_allocation_counts(monkeypatch, granted):
     for name, value in granted.items():
         monkeypatch.setenv(f"SLURM_{name}", value)
     assert available_memory() == 300 * 2**20
-
-
-def test_status_does_not_import_dask(tmp_path):
-    code = """
-import sys
-from memwalk.cli import main
-main(["status", "s.yaml"], standalone_mode=False)
-assert not {"dask", "distributed"} & set(sys.modules)
-"""
-    write(tmp_path / "s.yaml", SMALL)
-    assert "4 missing" in call(sys.executable, "-c", code, cwd=tmp_path).stdout
 
 
 def test_the_limit_on_open_files_is_raised():

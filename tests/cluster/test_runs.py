@@ -16,7 +16,7 @@ from contextlib import contextmanager
 import pytest
 
 from memwalk.execution.cluster.leftovers import clear_dead_runs, job_prefix, keys_of
-from memwalk.store.heartbeat import Heartbeat, Run, live, record_of, recorded
+from memwalk.store.heartbeat import Heartbeat, Run, live_runs, record_of, recorded_runs
 from memwalk.store.inventory import set_aside
 from memwalk.store.survey import list_parts, read_all
 from memwalk.system import files
@@ -74,17 +74,29 @@ def test_a_run_is_live_by_its_process_and_else_by_its_heartbeat(store, dead):
     for facts in ({"age": 600}, {"owner": dead}, {"ended": True}):
         elsewhere(store, **facts)
     (store / "runs" / "notes.json").write_text("{")
-    assert {run.id for run in live(store)} == {run.id for run in alive}
+    assert {run.id for run in live_runs(store)} == {run.id for run in alive}
 
 
 @pytest.mark.parametrize(
     ("earlier", "asking", "gone"),
     [
-        ({"job": "7", "turn": 1, "logs": "a"}, {"job": "8", "turn": 2, "logs": "a"}, True),
-        ({"job": "7", "turn": 1, "logs": "a"}, {"job": "7", "turn": 1, "logs": "a"}, True),
+        (
+            {"job": "7", "place_in_chain": 1, "logs": "a"},
+            {"job": "8", "place_in_chain": 2, "logs": "a"},
+            True,
+        ),
+        (
+            {"job": "7", "place_in_chain": 1, "logs": "a"},
+            {"job": "7", "place_in_chain": 1, "logs": "a"},
+            True,
+        ),
         ({"job": "7"}, {"job": "7", "restarts": 1}, True),
         ({"job": "7"}, {"job": "7"}, False),  # two steps of the user's own job
-        ({"job": "7", "turn": 1, "logs": "a"}, {"job": "8", "turn": 2, "logs": "b"}, False),
+        (
+            {"job": "7", "place_in_chain": 1, "logs": "a"},
+            {"job": "8", "place_in_chain": 2, "logs": "b"},
+            False,
+        ),
     ],
 )
 def test_a_successor_or_a_requeued_driver_knows_that_its_predecessor_is_gone(store, earlier, asking, gone):
@@ -105,7 +117,7 @@ def test_a_new_run_clears_away_dead_runs_only_and_claims_only_what_is_listed(sto
         "Cancelled 1 job that an earlier run on n7 left.",
     ]
     assert mock_slurm.names() == [f"{job_prefix(alive)}1"]
-    assert (list(store.glob(".tls-*")), list(recorded(store))) == ([keys_of(store, alive)], [alive])
+    assert (list(store.glob(".tls-*")), list(recorded_runs(store))) == ([keys_of(store, alive)], [alive])
 
 
 def test_status_shows_live_runs(store, tmp_path):
@@ -134,7 +146,7 @@ def test_of_runs_that_come_at_once_one_goes_at_a_time(store):
 
     with ThreadPoolExecutor(4) as threads:
         assert all(threads.map(enter, range(4)))
-    assert not list(recorded(store))
+    assert not list(recorded_runs(store))
 
 
 @pytest.mark.parametrize(
@@ -228,4 +240,4 @@ def test_two_nodes_without_locks(tmp_path, store, undisturbed):
             assert (first.wait(300), second.wait(300)) == (0, 0), first.output() + second.output()
     assert "16 done" in second.output()
     assert_recovered(out, "long", undisturbed, {})
-    assert not list(recorded(store))
+    assert not list(recorded_runs(store))

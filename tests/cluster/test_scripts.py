@@ -10,7 +10,7 @@ from memwalk.errors import ConfigError
 from memwalk.execution.cluster.resources import Resources
 from memwalk.execution.cluster.scripts import driver_job, worker_job
 from memwalk.execution.cluster.submitted_job import SubmittedJob
-from memwalk.pipeline.request import Request, read_site, read_sweep
+from memwalk.pipeline.request import Request, read_site_file, read_sweep
 from memwalk.pipeline.state import State
 from memwalk.pipeline.submission import preview_jobs
 from running import ROOT, SMALL, call, memwalk, write
@@ -38,7 +38,7 @@ def test_a_dry_run_shows_the_script_of_a_worker(tmp_path, scheduler):
         "prologue": ["module load python"],
         "directives": "-x y",
     }
-    (said,) = dry_run(tmp_path / "results", read_site(SETTINGS | extra))
+    (said,) = dry_run(tmp_path / "results", read_site_file(SETTINGS | extra))
     prefix, rest = DIRECTIVES[scheduler].split(" ", 1)
     assert {f"{prefix} {line}" for line in [*rest.split("|"), "-x y"]} | {"module load python"} <= set(
         said.splitlines()
@@ -125,7 +125,7 @@ def test_a_dry_run_shows_the_array_and_the_last_job(tmp_path, scheduler):
     ],
 )
 def test_values_mean_what_they_mean_to_the_batch_system(tmp_path, site, line):
-    (script,) = dry_run(tmp_path, read_site(site))
+    (script,) = dry_run(tmp_path, read_site_file(site))
     assert script.splitlines().count(line) == 1
     assert "-pe smp" not in script
 
@@ -183,7 +183,7 @@ def test_a_site_says_where_it_runs():
 def test_a_wrong_site_file_is_refused(tmp_path, text, words):
     (tmp_path / "site.yaml").write_text(text)
     with pytest.raises(ConfigError, match=words):
-        read_site(tmp_path / "site.yaml")
+        read_site_file(tmp_path / "site.yaml")
 
 
 def test_the_manual_describes_every_key():

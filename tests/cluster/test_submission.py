@@ -17,11 +17,10 @@ from memwalk.execution.cluster import jobs, queue
 from memwalk.execution.cluster.leftovers import clear_dead_runs, keys_of
 from memwalk.execution.cluster.resources import Resources
 from memwalk.execution.cluster.submitted_job import SubmittedJob
-from memwalk.pipeline import run as direct
 from memwalk.pipeline import submission, submitted
 from memwalk.pipeline.request import Request, read_sweep
 from memwalk.pipeline.state import State
-from memwalk.store.heartbeat import Heartbeat, Run, live, recorded
+from memwalk.store.heartbeat import Heartbeat, Run, live_runs, recorded_runs
 from memwalk.system.signals import OutOfTimeError
 from running import (
     MEMWALK,
@@ -107,7 +106,7 @@ def test_a_job_has_a_successor_only_after_progress(mock_slurm, tmp_path, site, m
     os.utime(write(tmp_path / f"cells/{digest}-earlier.zarr.zip", {}), (now - 99, now - 99))
     write(tmp_path / made.format(digest), {})
     job = SubmittedJob(tmp_path / "the logs/request", 3, submitted_at=now - 9, hand_over_at=now + 9999)
-    with patch.object(direct, "run", side_effect=None if in_time else OutOfTimeError):
+    with patch.object(submitted.run, "run", side_effect=None if in_time else OutOfTimeError):
         if successors is None:
             with pytest.raises(MemwalkError, match="stored nothing and made no result"):
                 submitted.run_or_hand_over(state, job)
@@ -153,12 +152,12 @@ def test_lsfs_signal_cancels_the_jobs_of_a_run_that_status_shows(mock_slurm, tmp
     command = ["run", write(tmp_path / "s.yaml", HUGE), "--site", write(tmp_path / "site.yaml", SITE)]
     store = tmp_path / "results/cells"
     with background(tmp_path / "log", *MEMWALK, *command, cwd=tmp_path) as run:
-        wait_until(lambda: any(one.jobs == ["1", "2"] for one in live(store)))
+        wait_until(lambda: any(one.jobs == ["1", "2"] for one in live_runs(store)))
         said = memwalk("status", "s.yaml", cwd=tmp_path)
         run.send_signal(signal.SIGUSR2)
         assert run.wait(120) == 130
     assert re.search(rf"process {run.pid} .* 2 jobs \(1 2\), logs in {tmp_path}/results/logs/", said)
-    assert (mock_slurm.names(), list(recorded(store)), list(store.glob(".tls-*"))) == ([], [], [])
+    assert (mock_slurm.names(), list(recorded_runs(store)), list(store.glob(".tls-*"))) == ([], [], [])
 
 
 def test_a_run_taken_for_dead_heals_and_admits_what_it_cannot_cancel(
@@ -179,7 +178,9 @@ def test_a_run_taken_for_dead_heals_and_admits_what_it_cannot_cancel(
             clear_dead_runs(tmp_path, Run(), print)
         (mock_slurm.folder / "hold").unlink()
         wait_until(
-            lambda: pool.tend(9, 999) and len(set(mock_slurm.names()) - set(first)) == 2 and live(tmp_path)
+            lambda: (
+                pool.tend(9, 999) and len(set(mock_slurm.names()) - set(first)) == 2 and live_runs(tmp_path)
+            )
         )
         keys = [keys_of(tmp_path, run), *keys_of(tmp_path, run).iterdir()]
         assert [stat.S_IMODE(path.stat().st_mode) for path in keys] == [0o700, 0o600, 0o600, 0o600]
@@ -187,14 +188,14 @@ def test_a_run_taken_for_dead_heals_and_admits_what_it_cannot_cancel(
         monkeypatch.setattr(queue, "GRACE", 0)
         capsys.readouterr()
     assert "may still be in the queue" in capsys.readouterr().out
-    assert [one.ended for one in recorded(tmp_path)] == [True]
+    assert [one.ended for one in recorded_runs(tmp_path)] == [True]
 
 
 def test_a_job_that_is_rejected_ends_the_run(mock_slurm, tmp_path):
     mock_slurm.fail("sbatch", "Invalid qos specification")
     with pytest.raises(MemwalkError, match=r"the job was rejected\. sbatch failed: Invalid qos"):
         package.run(SMALL, out=tmp_path, site=SITE)
-    assert (list(recorded(tmp_path / "cells")), list(tmp_path.glob("cells/.tls-*"))) == ([], [])
+    assert (list(recorded_runs(tmp_path / "cells")), list(tmp_path.glob("cells/.tls-*"))) == ([], [])
 
 
 @pytest.mark.parametrize(("named", "chosen"), [("127.0.1.1", "routed"), ("10.9.0.9", "10.9.0.9")])

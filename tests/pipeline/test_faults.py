@@ -1,6 +1,5 @@
 """After any fault, the same command ends with the dataset of an undisturbed run. All with real processes and files."""
 
-import faulthandler
 import os
 import random
 import shutil
@@ -8,15 +7,12 @@ import signal
 import subprocess
 import time
 
-import dask
 import psutil
 import pytest
 import xarray as xr
 
 from memwalk.errors import MemwalkError
 from memwalk.execution import compute, plan
-from memwalk.execution.cluster.site import Site
-from memwalk.execution.local import local_pool
 from memwalk.store import parts as store_parts
 from running import (
     LONG,
@@ -28,6 +24,7 @@ from running import (
     background,
     call,
     changed,
+    heed_ctrl_c,
     is_alive,
     listening,
     memwalk,
@@ -87,10 +84,10 @@ def test_killing_snakemake_alone_leaves_nothing_to_unlock(tmp_path, undisturbed)
     command = [*SNAKEMAKE, "-s", ROOT / "Snakefile", "--cores", 1, "--configfile", "long.yaml"]
     with background(tmp_path / "log", *command, cwd=tmp_path) as run:
         at_a_random_moment(tmp_path / "results", 4)
-        orphans = run.family("simulate.py")
+        (worker,) = run.workers()
         run.kill()
         before = parts(tmp_path / "results")
-        assert any(map(is_alive, orphans))
+        wait_until(lambda: not is_alive(worker), 10)
         call(*command, cwd=tmp_path)
     assert_recovered(tmp_path / "results", "long", undisturbed, before)
 
@@ -117,6 +114,21 @@ def test_ctrl_c_stops_everything_and_says_how_to_go_on(command, tmp_path, undist
     assert_recovered(tmp_path, "long", undisturbed, before)
 
 
+@pytest.mark.parametrize("stop", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)])
+def test_a_stop_signal_ends_snakemake_and_its_workers(tmp_path, stop):
+    write(tmp_path / "long.yaml", changed(LONG, walkers=1e7))
+    command = [*SNAKEMAKE, "-s", ROOT / "Snakefile", "--cores", 1, "--configfile", "long.yaml"]
+    with background(tmp_path / "log", *command, cwd=tmp_path, preexec_fn=heed_ctrl_c) as run:
+        wait_until(lambda: "1 worker" in run.output())
+        (worker,) = run.workers()
+        os.killpg(run.pid, stop)
+        assert run.wait(30) != 0
+    assert not is_alive(worker)
+    assert "run the same command to go on" in run.output()
+    assert "Traceback" not in run.output()
+    assert not list(tmp_path.glob("results/cells/runs/*"))
+
+
 @pytest.mark.slow
 def test_a_second_run_waits_and_an_unfinished_sweep_can_be_aggregated(command, tmp_path, undisturbed):
     with background(tmp_path / "first.log", *command) as first:
@@ -139,23 +151,20 @@ def test_a_second_run_waits_and_an_unfinished_sweep_can_be_aggregated(command, t
     assert_recovered(tmp_path, "long", undisturbed, {})
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("walkers", [20, 3000], ids=["whole", "in pieces"])
-@pytest.mark.parametrize(("failure", "cause"), [(lambda: 1 / 0, "ZeroDivision"), (os.abort, "worker died")])
 def test_a_cell_that_keeps_failing_is_named_and_the_rest_of_its_task_is_stored(
-    tmp_path, build, monkeypatch, walkers, failure, cause
+    tmp_path, build, monkeypatch, walkers
 ):
     def sabotaged(batch, some, right=compute.run_batch):
         if any((cell.q, cell.seed) == (0.3, 1) for cell in batch.cells):
-            faulthandler.disable()
-            failure()
+            raise ZeroDivisionError
         return right(batch, some)
 
     config = changed(SMALL, walkers=walkers)
     with monkeypatch.context() as patch:
         patch.setattr(compute, "run_batch", sabotaged)
         patch.setattr(plan, "_SHORTEST_TASK", 0.005)
-        with pytest.raises(MemwalkError, match=f"1 cell failed 3 times.*\n.*{cause}") as error:
+        with pytest.raises(MemwalkError, match=r"1 cell failed 3 times.*\n.*ZeroDivision") as error:
             build(config)
     assert "q = 0.3; gamma = 0.7; mu = 2.0; d = 1; tau = 1.0; seed = 1: " in str(error.value)
     assert {(c.q, c.seed) for _, c in stored_cells(tmp_path / "results")} == {(0.1, 0), (0.3, 0), (0.1, 1)}
@@ -164,28 +173,13 @@ def test_a_cell_that_keeps_failing_is_named_and_the_rest_of_its_task_is_stored(
 
 
 @pytest.mark.slow
-def test_a_local_worker_that_dask_has_given_up_on_is_replaced():
-    with dask.config.set({"distributed.deploy.lost-worker-timeout": "0.1s"}), local_pool(Site(), 1) as pool:
-        (nanny,) = pool.client.cluster.workers.values()
-        pool.client.sync(nanny.close)
-        wait_until(lambda: not pool.client.nthreads())
-        wait_until(lambda: pool.tend(1, 1)[0], 60)
-
-
-@pytest.mark.slow
-def test_a_small_run_outlives_its_worker_and_leaves_none_behind(tmp_path, build):
-    config = changed(LONG, seed=[0, 1, 2])
-    command = [*MEMWALK, "run", write(tmp_path / "s.yaml", config), "--out", tmp_path, "--cores", 1]
-    with background(tmp_path / "log", *command) as run:
-        (orphan,) = wait_until(run.family)
+def test_workers_do_not_outlive_a_killed_driver(command, tmp_path):
+    with background(tmp_path / "log", *command, "--set", "walkers=1e7") as run:
+        wait_until(lambda: "2 workers" in run.output())
+        orphans = run.workers()
         run.kill()
-        wait_until(lambda: not is_alive(orphan), 10)  # it would hold the locks
-    with background(tmp_path / "log", *command) as run:
-        wait_until(lambda: parts(tmp_path))
-        assert not listening([run, *run.family()])
-        run.family()[0].kill()
-        assert run.wait(300) == 0, run.output()
-    assert_recovered(tmp_path, "s", build(config), {})
+        assert len(orphans) == 2
+        wait_until(lambda: not any(map(is_alive, orphans)), 10)
 
 
 @pytest.fixture
@@ -227,13 +221,13 @@ def test_a_full_or_read_only_disk_is_named_and_the_earlier_dataset_stays(
     assert_recovered(small_disk, "sweep", expected, before)
 
 
-def test_a_task_that_was_stored_as_its_worker_died_is_not_computed_again(tmp_path, build, monkeypatch):
-    def dies_first_before_and_then_after(*arguments, right=store_parts.write_part):
+def test_a_task_that_was_stored_as_it_failed_is_not_computed_again(tmp_path, build, monkeypatch):
+    def fails_first_before_and_then_after(*arguments, right=store_parts.write_part):
         if (tmp_path / "tried").exists():
             right(*arguments)
         (tmp_path / "tried").touch()
-        os._exit(1)
+        raise OSError
 
-    monkeypatch.setattr(store_parts, "write_part", dies_first_before_and_then_after)
+    monkeypatch.setattr(store_parts, "write_part", fails_first_before_and_then_after)
     assert build(SMALL).computed.all()
     assert list(stored_cells(tmp_path / "results").values()) == [1] * 4

@@ -112,14 +112,16 @@ def test_a_bounded_history_is_stored_with_its_companion_which_another_sweep_can_
     config, out = changed(SMALL, t_max=1e100, history=1024), tmp_path / "results"
     said = memwalk("run", write(tmp_path / "long.yaml", config), cwd=tmp_path)
     assert "Warning for long: history: 1024 is too small for 1 point" in said
-    assert Counter(recipe.history for recipe, _ in stored_cells(out)) == {1024: 4, 256: 4}
+    assert Counter(recipe.to_json()["history"] for recipe, _ in stored_cells(out)) == {1024: 4, 256: 4}
     direct = simulate(**SMALL["grid"], t_max=1e100, history=1024, walkers=20, theory=True)
     xr.testing.assert_identical(open_sweep(out / "long"), direct)
     assert "0 cells unused" in memwalk("prune", "long.yaml", "--ignore-results", cwd=tmp_path)
     assert "t_max 1e100, walkers 20, history 256" in memwalk("list", cwd=tmp_path)
 
     (found,) = survey(out / "cells", [sweep_from_mapping(config | {"history": 256}, "test")])
-    assert [(recipe.history, len(list(cells))) for recipe, cells in found.missing_cells().items()] == [
+    assert [
+        (recipe.to_json()["history"], len(list(cells))) for recipe, cells in found.missing_cells().items()
+    ] == [
         (256, 0),
         (64, 4),
     ]

@@ -16,7 +16,7 @@ from memwalk import simulate
 from memwalk.config import sweep_from_mapping
 from memwalk.execution.plan import Task
 from memwalk.execution.worker import run_task
-from memwalk.pipeline.request import Request, read_site, read_sweep
+from memwalk.pipeline.request import Request, read_site_file, read_sweep
 from memwalk.pipeline.state import State
 from memwalk.store.format import read_part
 from memwalk.store.pieces import read_tallies, write_piece
@@ -43,7 +43,9 @@ ONE_BATCH = changed(SMALL, seed=0, walkers=100)
 
 
 def state(config, out, shard=None, cores=1, memory=None):
-    return State(Request([read_sweep(config, out)], out, read_site(None, memory=memory), cores, shard=shard))
+    return State(
+        Request([read_sweep(config, out)], out, read_site_file(None, memory=memory), cores, shard=shard)
+    )
 
 
 def store_walkers(config, out, *ranges):

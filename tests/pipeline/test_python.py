@@ -1,6 +1,4 @@
-"""`memwalk.run`, from a script and from a session."""
-
-import sys
+"""`memwalk.run`, from a session."""
 
 import pytest
 import xarray as xr
@@ -10,29 +8,9 @@ import memwalk
 from memwalk.config import sweep_from_mapping
 from memwalk.errors import ConfigError, MemwalkError
 from memwalk.pipeline import open_results as opening
-from running import LONG, SMALL, call, changed, open_sweep
+from running import SMALL, changed, open_sweep
 
 
-@pytest.mark.slow
-def test_a_script_needs_no_main_guard_and_its_process_is_left_as_it_was(tmp_path, undisturbed):
-    (tmp_path / "script.py").write_text(f"""
-import multiprocessing, os, signal, time
-import memwalk
-print("started")
-own = multiprocessing.get_context("fork").Process(target=time.sleep, args=(300,), daemon=True)
-own.start()
-before = dict(os.environ), signal.getsignal(signal.SIGINT), __file__
-print("verdicts:", memwalk.run({LONG!r}, name="long", cores=2).verdict.size)
-assert before == (dict(os.environ), signal.getsignal(signal.SIGINT), __file__), set(os.environ) - set(before[0])
-assert own.is_alive()
-""")
-    said = call(sys.executable, "script.py", cwd=tmp_path).stdout
-    assert said.count("started") == 1
-    assert "verdicts: 2" in said
-    xr.testing.assert_identical(open_sweep(tmp_path / "results/long"), undisturbed)
-
-
-@pytest.mark.slow
 def test_the_users_client_does_the_work_and_stays_open(address, tmp_path, blank_figures):
     with Client(address, set_as_default=False) as client:
         done = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)

@@ -154,7 +154,7 @@ def test_a_part_that_is_harmed_after_the_plan_is_not_used(finished):
     (found,) = survey(store, [sweep_from_mapping(SMALL, "test")])
     flip(next(store.glob("*.zip")))
     with pytest.raises(MemwalkError, match="was changed or removed during this run"):
-        write_dataset(store, found, finished / "new.zarr", 1)
+        write_dataset(store, found, finished / "new.zarr")
 
 
 @pytest.mark.slow
@@ -219,7 +219,7 @@ def test_any_pattern_of_missing_cells_aggregates(single_cells, tmp_path_factory,
     some, folder = [one for one in found.seen if one.places[0] in kept], tmp_path_factory.mktemp("pattern")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(blocks, "_CHUNK_CELLS", chunk)
-        write_dataset(store, Survey(found.sweep, some), folder / "sweep.zarr", 1)
+        write_dataset(store, Survey(found.sweep, some), folder / "sweep.zarr")
     ds = open_sweep(folder)
     assert set(np.flatnonzero(ds.computed)) == kept
     by_seed = [name for name in whole.data_vars if "seed" in whole[name].dims and name != "computed"]

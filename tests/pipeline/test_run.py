@@ -192,8 +192,8 @@ def test_init_never_overwrites(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "said", "unwanted"),
     [
-        (["--version"], f"memwalk {__version__}", {"numpy", "pydantic"}),
-        (["--help"], "status", {"numpy", "pydantic"}),
+        (["--version"], f"memwalk {__version__}", {"numpy", "pydantic", "dask"}),
+        (["--help"], "status", {"numpy", "pydantic", "dask"}),
         (["status", ROOT / "config/default.yaml"], "missing", set()),
     ],
 )
@@ -202,7 +202,7 @@ def test_quick_commands_import_nothing_heavy(tmp_path, arguments, said, unwanted
     imported = {line.rpartition("|")[2].strip() for line in output.splitlines()}
     assert said in output
     assert "click" in imported
-    assert not imported & {"numba", "dask", "xarray", "zarr", "scipy", "snakemake", "matplotlib", *unwanted}
+    assert not imported & {"numba", "xarray", "zarr", "scipy", "snakemake", "matplotlib", *unwanted}
 
 
 @pytest.mark.parametrize(

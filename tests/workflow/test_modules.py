@@ -69,6 +69,11 @@ def test_two_sweeps_never_share_a_folder(tmp_path):
     assert not (tmp_path / "results").exists()
 
 
+def test_a_name_that_was_read_as_a_number_is_refused(tmp_path):
+    pieces = module("walk", SMALL | {"name": 0.10}), target("rules.walk_all.input")
+    assert "was read as 0.1: put it in quotes" in workflow(tmp_path, *pieces, ok=False)
+
+
 def test_a_rule_can_be_given_other_resources(tmp_path):
     changed_rule = "use rule simulate from walk as walk_simulate with:\n    threads: 1\n"
     pieces = module("walk", SMALL), changed_rule, target("rules.walk_all.input")

@@ -8,6 +8,8 @@ import zipfile
 import pytest
 import xarray as xr
 
+from memwalk.errors import MemwalkError
+from memwalk.pipeline.snakemake_internals import read_invocation
 from running import SMALL, changed, dates, memwalk, open_sweep, parts, snakemake, write
 
 RESULTS = [
@@ -61,7 +63,7 @@ def test_forcing_makes_the_results_again_and_touching_only_dates_them(finished):
     assert all(dates(folder)[name] > before[name] for name in RESULTS)
     xr.testing.assert_identical(open_sweep(folder), expected)
 
-    os.utime(folder / "summary.csv", (0, 0))
+    os.utime(folder / "summary.csv", (1, 1))
     assert planned(cwd=finished) == {"summary"}
     inode = (folder / "summary.csv").stat().st_ino
     snakemake("--touch", cwd=finished)
@@ -149,3 +151,24 @@ def test_the_paper_is_a_target(tmp_path):
     write(tmp_path / "s.yaml", SMALL)
     assert planned("results/paper/figures/03_transition.pdf", cwd=tmp_path) == {"paper"}
     assert not (tmp_path / "results").exists()
+
+
+def test_values_of_config_are_taken_as_they_were_typed(tmp_path):
+    write(tmp_path / "s.yaml", SMALL)
+    said = snakemake("--dry-run", "--config", "name=0.10", "out=2026_12_20", cwd=tmp_path)
+    assert "2026_12_20/0.10/sweep.zarr" in said
+    assert "results/run #2/sweep.zarr" in snakemake("--dry-run", "--config", "name=run #2", cwd=tmp_path)
+
+
+def test_a_stale_result_is_due_even_if_it_is_dated_in_the_future(finished):
+    folder = finished / "results/s"
+    (folder / "summary.csv").write_text("cut")
+    for name in dates(folder):
+        os.utime(folder / name, (4e9, 4e9))
+    os.utime(folder / "sweep.zarr", (4e9, 4e9))
+    assert planned(cwd=finished) == {"summary"}
+
+
+def test_a_snakemake_whose_internals_have_moved_is_refused():
+    with pytest.raises(MemwalkError, match=r"does not work with Snakemake .*modifier"):
+        read_invocation(object())

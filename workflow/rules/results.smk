@@ -6,18 +6,14 @@ rule aggregate:
     """Build the dataset from the store, and compare it with theory."""
     input:
         RUN.file("cells.json"),
-        RUN.forced_if_stale("dataset", RUN.file(".new")),
+        RUN.if_due("dataset", RUN.file("sweep.zarr")),
     output:
         temp(directory(RUN.file(".new"))),
     log:
         RUN.log("aggregate"),
-    conda:
-        "../../environment.yml"
     threads: RUN.cores
-    params:
-        job=RUN.job,
-    script:
-        "../scripts/aggregate.py"
+    run:
+        RUN.aggregate(output[0], threads, log)
 
 
 rule publish:
@@ -31,12 +27,8 @@ rule publish:
     log:
         RUN.log("publish"),
     localrule: True
-    conda:
-        "../../environment.yml"
-    params:
-        job=RUN.job,
-    script:
-        "../scripts/publish.py"
+    run:
+        RUN.publish(input.staged, log)
 
 
 rule summary:
@@ -44,7 +36,7 @@ rule summary:
     input:
         RUN.file("cells.json"),
         RUN.file("sweep.zarr"),
-        RUN.forced_if_stale("summary", RUN.file("summary.csv")),
+        RUN.if_due("summary", RUN.file("summary.csv")),
     output:
         report(RUN.file("summary.csv"), category=RUN.name, subcategory="Tables"),
         RUN.file("provenance.json"),
@@ -52,12 +44,8 @@ rule summary:
     log:
         RUN.log("summary"),
     localrule: True
-    conda:
-        "../../environment.yml"
-    params:
-        job=RUN.job,
-    script:
-        "../scripts/summary.py"
+    run:
+        RUN.summary(log)
 
 
 rule report:
@@ -65,7 +53,7 @@ rule report:
     input:
         RUN.file("cells.json"),
         RUN.file("sweep.zarr"),
-        RUN.forced_if_stale("report", RUN.file("report.html")),
+        RUN.if_due("report", RUN.file("report.html")),
     output:
         report(RUN.file("report.html"), category=RUN.name, subcategory="Report"),
         [
@@ -75,10 +63,6 @@ rule report:
         RUN.file(".checksums/report.json"),
     log:
         RUN.log("report"),
-    conda:
-        "../../environment.yml"
     threads: min(RUN.cores, 4)
-    params:
-        job=RUN.job,
-    script:
-        "../scripts/report.py"
+    run:
+        RUN.report(threads, log)

@@ -1,17 +1,15 @@
 rule simulate:
     """Compute the cells that the store lacks, and list where each one is."""
     input:
-        RUN.forced_if_stale("cells", RUN.file("cells.json")),
+        RUN.if_due("cells", RUN.file("cells.json")),
     output:
         RUN.file("cells.json"),
     log:
         RUN.log("simulate"),
-    conda:
-        "../../environment.yml"
     threads: RUN.cores
     params:
-        job=RUN.simulation,
+        cost=RUN.cost,
     message:
-        "Simulate. {params.job.cost}"
-    script:
-        "../scripts/simulate.py"
+        "Simulate. {params.cost}"
+    run:
+        RUN.simulate(threads, log)

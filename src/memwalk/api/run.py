@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from memwalk.config import Sweep
 from memwalk.errors import ConfigError
-from memwalk.pipeline import run as direct
-from memwalk.pipeline.request import Request, read_site, read_sweep
+from memwalk.pipeline.request import Config, Request, read_request
+from memwalk.pipeline.run import up_to_date
 from memwalk.pipeline.state import State
-from memwalk.system.machine import available_cores
 
 if TYPE_CHECKING:
     import distributed
@@ -48,7 +48,7 @@ def run(
     site
         A site file, or its content, to run in batch jobs.
     client
-        A Dask client whose workers do the simulation. It is left open.
+        A Dask client whose workers simulate, aggregate and draw. It is left open.
 
     Returns
     -------
@@ -65,26 +65,38 @@ def run(
     >>> sweep.p0_theory.values.ravel().round(3)
     array([0.278, 0.564])
     """
-    if not isinstance(config, str | os.PathLike | Mapping | Sweep):
-        raise ConfigError(f"config must be a path, a mapping or a Sweep, not {type(config).__name__}")
-    if cores is not None and not (isinstance(cores, Integral) and cores >= 1):
-        raise ConfigError(f"cores must be a whole number from 1 on, not {cores!r}")
-    folder, where, threads = Path(out).expanduser().absolute(), read_site(site), None
-    if client is not None:
-        if where.is_batch or where.address:
-            raise ConfigError("give either a client, or a site with a scheduler or an address")
-        if getattr(client, "status", None) != "running" or client.asynchronous:
-            raise ConfigError(f"client must be an open, synchronous dask.distributed.Client, not {client!r}")
-        from memwalk.execution.dask_pools import DaskPool
-
-        threads = cores or DaskPool(client).threads()
-    results = read_sweep(config, folder, name, [overrides] if isinstance(overrides, str) else list(overrides))
-    request = Request([results], folder, where, int(cores or available_cores()), threads=threads)
-
-    def opened(state: State) -> xr.Dataset:
+    request = request_from_arguments(config, out, name, overrides, cores, site, client)
+    with up_to_date(State(request), client) as state:
         from memwalk.pipeline.open_results import open_results
 
-        return open_results(results, state.surveys[0].digest)
+        return open_results(request.sweeps[0], state.surveys[0].digest)
 
-    dataset: xr.Dataset = direct.run(State(request), client, opened)
-    return dataset
+
+def request_from_arguments(
+    config: Config | Sweep,
+    out: str | os.PathLike[str],
+    name: str | None,
+    overrides: Sequence[str],
+    cores: int | None,
+    site: Config | None,
+    client: distributed.Client | None,
+) -> Request:
+    """Check the arguments of `run`."""
+    if not isinstance(config, str | os.PathLike | Mapping | Sweep):
+        raise ConfigError(f"config must be a path, a mapping or a Sweep, not {type(config).__name__}")
+    if cores is not None:
+        if not (isinstance(cores, Integral) and cores >= 1):
+            raise ConfigError(f"cores must be a whole number from 1 on, not {cores!r}")
+        cores = int(cores)
+    overrides = [overrides] if isinstance(overrides, str) else list(overrides)
+    folder = Path(out).expanduser()
+    request = read_request(config, folder, name=name, overrides=overrides, cores=cores, site=site)
+    if client is None:
+        return request
+    if request.resources.is_batch or request.resources.address:
+        raise ConfigError("give either a client, or a site with a scheduler or an address")
+    if getattr(client, "status", None) != "running" or client.asynchronous:
+        raise ConfigError(f"client must be an open, synchronous dask.distributed.Client, not {client!r}")
+    from memwalk.execution.dask_pools import DaskPool
+
+    return replace(request, threads=cores or DaskPool(client).threads())

@@ -2,21 +2,20 @@
 
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 import numcodecs
 import numpy as np
 import xarray as xr
 import zarr
 
-from memwalk.dataset.blocks import chunks_of, runs_of
+from memwalk.dataset.blocks import chunks_of
 from memwalk.dataset.build import Indices, Source, build
 from memwalk.errors import MemwalkError
 from memwalk.execution import cost
+from memwalk.execution.mapping import Map
 from memwalk.store.format import DamagedPartError, Sums, checksum_of, read_checked
 from memwalk.store.parts import open_arrays, read_rows
 from memwalk.store.survey import Survey
-from memwalk.system.parallel import mapping
 
 _opened = lru_cache(maxsize=4)(open_arrays)
 
@@ -25,28 +24,34 @@ def _read(content: bytes, rows: Indices) -> Sums:
     return read_rows(_opened(content), rows)
 
 
-def write_dataset(store: Path, found: Survey, target: Path, cores: int) -> None:
+def source_of(store: Path, survey: Survey) -> Source:
+    """The surveyed parts, each checked again as it is read."""
+
+    def fetch(number: int) -> bytes:
+        path = store / survey.used[number].name
+        try:
+            content = read_checked(path)
+        except (FileNotFoundError, DamagedPartError):
+            content = b""
+        if checksum_of(content) != survey.used[number].checksum:
+            raise MemwalkError(
+                f"{path} was changed or removed during this run. Run the same command to go on."
+            )
+        return content
+
+    return Source(survey.part, survey.row, fetch, _read)
+
+
+def write_dataset(store: Path, survey: Survey, target: Path, each: Map = map) -> None:
     """Write the dataset to a new folder. Missing cells are NaN."""
-    sweep, lengths = found.sweep, chunks_of(found.sweep)
+    sweep, lengths = survey.sweep, chunks_of(survey.sweep)
     # xarray keeps a compressor of format 2 with each variable, and then fails to write it to a new store.
     compressor = (
         numcodecs.Blosc("zstd", clevel=1) if cost.is_compressed(sweep.recipe, sweep.n_cells) else None
     )
     group = zarr.create_group(target, zarr_format=2)
 
-    def fetch(number: int) -> bytes:
-        path = store / found.used[number].name
-        try:
-            content = read_checked(path)
-        except (FileNotFoundError, DamagedPartError):
-            content = b""
-        if checksum_of(content) != found.used[number].checksum:
-            raise MemwalkError(
-                f"{path} was changed or removed during this run. Run the same command to go on."
-            )
-        return content
-
-    def create(name: str, blank: xr.Variable) -> Any:
+    def create(name: str, blank: xr.Variable) -> zarr.Array:
         return group.create_array(
             name,
             shape=blank.shape,
@@ -58,8 +63,7 @@ def write_dataset(store: Path, found: Survey, target: Path, cores: int) -> None:
             config={"write_empty_chunks": True},
         )
 
-    with mapping(min(cores, len(list(runs_of(sweep))))) as each:
-        small = build(sweep, Source(found.part, found.row, fetch, _read), create, each)
+    small = build(sweep, source_of(store, survey), create, each)
     _opened.cache_clear()
     wide = chunks_of(sweep, 32)
     encoding = {

@@ -20,10 +20,10 @@ def say(line: str, end: str = "\n") -> None:
 class Progress:
     """The share of the work done, and the time left: a bar on a terminal or in a notebook, else a line at times.
 
-    `watch` is told that share and the note at every look.
+    `watch` is told that share at every look.
     """
 
-    def __init__(self, watch: Callable[[float, str], object] = lambda *_: None) -> None:
+    def __init__(self, watch: Callable[[float], object] | None = None) -> None:
         self.seconds = self.seconds_done = self.seconds_under_way = self._worker_seconds = 0.0
         self._start = self._last_line = self._last_look = time.monotonic()
         self._watch, self._last_note = watch, ""
@@ -44,13 +44,15 @@ class Progress:
         self._last_look = now
         done = self.seconds if last else min(self.seconds_done + self.seconds_under_way, self.seconds)
         share, text = done / self.seconds if self.seconds else 1.0, note
-        self._watch(share, note)
+        if self._watch:
+            self._watch(share)
         if workers and not last:
             # Until some work is done the cost model is trusted, and then more and more the pace so far.
             trust = _TRUSTED_SECONDS * workers
             slowness = (self._worker_seconds + trust) / (done + trust)
             text = f"{format_seconds((self.seconds - done) * slowness / workers)} left; {note}"
-        text += f", took {format_seconds(now - self._start)}" * last
+        if last:
+            text += f", took {format_seconds(now - self._start)}"
         pause = 1 if note != self._last_note else min(max((now - self._start) / 10, 5), 300)
         if not last and now - self._last_line < (0.2 if self._has_bar else pause):
             return
@@ -59,4 +61,4 @@ class Progress:
             say(f"[{share:4.0%}] {text}")
             return
         width, bar = shutil.get_terminal_size((120, 1)).columns - 1, "━" * round(_BAR * share)
-        say(f"\r{bar:·<{_BAR}} {share:4.0%} {text}".ljust(width)[:width], "\n" * last)
+        say(f"\r{bar:·<{_BAR}} {share:4.0%} {text}".ljust(width)[:width], end="\n" if last else "")

@@ -1,29 +1,26 @@
 """Workers behind a Dask scheduler: one of this process, or one that is there already."""
 
-import logging
-import time
+import threading
 import uuid
 from asyncio import CancelledError
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path
-from typing import Any
 
 import dask
 from distributed import Client, LocalCluster, Security
 
 from memwalk.display.units import count
 from memwalk.errors import MemwalkError
-from memwalk.execution.cluster.site import Site
-from memwalk.execution.dask_failures import quietly, starting_dask, way_out
-from memwalk.execution.guard import guarded
-from memwalk.execution.pool import Outcome, Pool, died
+from memwalk.execution.calls import Answer, Call, guarded_perform
+from memwalk.execution.cluster.resources import Resources
+from memwalk.execution.dask_failures import quietly, starting_dask
+from memwalk.execution.pool import Future, Pool, answer_in
 
 LOOPBACK = "127.0.0.1"
 # Dask serves HTTP even without a dashboard, and by default on every interface.
 PRIVATE_HTTP = f"{LOOPBACK}:0"
 
-_SETTINGS = {
+SETTINGS = {
     "distributed.scheduler.worker-saturation": 1.0,  # tasks are long: an idle worker takes the next
     "distributed.scheduler.allowed-failures": 1,  # the driver does the retrying
     # Jobs may wait for days, whatever the user has set for other work.
@@ -39,14 +36,15 @@ _SETTINGS = {
     "distributed.admin.system-monitor.disk": False,
     "distributed.scheduler.active-memory-manager.start": False,
 }
+_SETTINGS_IN_USE = threading.Lock()  # they belong to the whole process
+_FETCH_SECONDS = 60
 
 
 class DaskPool:
     """Workers behind a client."""
 
-    def __init__(self, client: Any, patience: float | None = None) -> None:
-        self.client = client
-        self._patience, self._last_seen = patience, time.monotonic()
+    def __init__(self, client: Client) -> None:
+        self.client, self._perform = client, guarded_perform()
 
     @contextmanager
     def connected(self) -> Iterator[None]:
@@ -65,55 +63,54 @@ class DaskPool:
             return sum(self.client.nthreads().values())
 
     def tend(self, tasks: int, seconds: float) -> tuple[int, str]:
-        if threads := self.threads():
-            self._last_seen = time.monotonic()
-        elif self._patience and time.monotonic() - self._last_seen > self._patience:
-            raise MemwalkError(f"the local workers stopped and did not start again. {way_out()}")
+        threads = self.threads()
         return threads, count(threads, "worker") if threads else "waiting for workers"
 
-    def submit(self, beacon: Path, payload: bytes, *, urgent: bool) -> Any:
-        key = f"memwalk-{uuid.uuid4().hex}"
+    def submit(self, call: Call, *, urgent: bool = False) -> Future:
+        key, payload = f"memwalk-{uuid.uuid4().hex}", call.to_bytes()
         with self.connected():
-            return self.client.submit(guarded(beacon), payload, key=key, priority=urgent, fifo_timeout=0)
+            future: Future = self.client.submit(
+                self._perform, payload, key=key, priority=int(urgent), fifo_timeout=0
+            )
+        return future
 
-    def collect(self, future: Any) -> Outcome:
+    def collect(self, future: Future) -> Answer:
         try:
-            # The result can be lost with its worker just now; then waiting for it would stall the whole run.
-            outcome: Outcome = future.result(timeout=10)
+            # The answer can be lost with its worker just now; then waiting for it would stall the whole run.
+            reply = future.result(timeout=_FETCH_SECONDS)
         except (Exception, CancelledError) as error:
-            self.threads()  # the task is to blame only if the scheduler still answers
-            outcome = died(error)
-        with self.connected():
-            future.release()
-        return outcome
+            self.threads()  # the call is to blame only if the scheduler still answers
+            return Answer("died", f"{type(error).__name__}: its worker died or left")
+        finally:
+            with suppress(Exception, CancelledError):
+                future.cancel()  # or Dask would compute it again when that worker leaves
+        return answer_in(reply)
 
 
-class LocalPool(DaskPool):
-    def tend(self, tasks: int, seconds: float) -> tuple[int, str]:
-        # Dask gives up on a worker that dies again as it restarts, and drops it from the cluster.
-        cluster = self.client.cluster
-        if len(cluster.workers) < len(cluster.worker_spec):
-            cluster.scale(len(cluster.worker_spec))
-        return super().tend(tasks, seconds)
+def address_of(client: Client) -> str:
+    """Where workers reach its scheduler."""
+    return str(client.scheduler_info()["address"])
 
 
-def _close(closable: Any) -> None:
+def _close(closable: Client | LocalCluster) -> None:
     """What is broken already may fail to close, and that must not hide why it broke."""
     with suppress(Exception, CancelledError):
         closable.close()
 
 
 @contextmanager
-def own_scheduler(site: Site, **options: Any) -> Iterator[Any]:
-    """A scheduler in this process."""
-    with dask.config.set(_SETTINGS), quietly(), ExitStack() as stack:
-        with starting_dask():
+def own_scheduler(resources: Resources, host: str, security: Security | None) -> Iterator[Client]:
+    """A scheduler in this process, with no workers yet."""
+    with quietly(), ExitStack() as stack:
+        with starting_dask(), _SETTINGS_IN_USE, dask.config.set(SETTINGS):
             cluster = LocalCluster(
-                dashboard_address=site.dashboard or PRIVATE_HTTP,
-                worker_dashboard_address=PRIVATE_HTTP,
-                scheduler_kwargs={"dashboard": bool(site.dashboard)},
-                silence_logs=logging.CRITICAL + 1,
-                **options,
+                n_workers=0,
+                host=host,
+                protocol="tls://" if security else "tcp://",
+                security=security,
+                dashboard_address=resources.dashboard or PRIVATE_HTTP,
+                scheduler_kwargs={"dashboard": bool(resources.dashboard)},
+                silence_logs=False,
             )
             stack.callback(_close, cluster)
             client = Client(cluster, set_as_default=False)
@@ -122,16 +119,16 @@ def own_scheduler(site: Site, **options: Any) -> Iterator[Any]:
 
 
 @contextmanager
-def existing_pool(site: Site) -> Iterator[Pool]:
-    security = None
-    if files := site.credentials:
+def existing_pool(resources: Resources) -> Iterator[Pool]:
+    security, address = None, resources.address
+    if files := resources.credentials:
         paths = {"tls_ca_file": files.ca, "tls_client_cert": files.cert, "tls_client_key": files.key}
         security = Security(require_encryption=True, **{name: str(path) for name, path in paths.items()})
     with quietly():
         try:
-            client = Client(site.address, security=security, timeout=10, set_as_default=False)
+            client = Client(address, security=security, timeout=10, set_as_default=False)
         except Exception as error:
-            raise MemwalkError(f"cannot reach a Dask scheduler at {site.address}: {error}") from error
+            raise MemwalkError(f"cannot reach a Dask scheduler at {address}: {error}") from error
         try:
             yield DaskPool(client)
         finally:

@@ -1,80 +1,93 @@
-"""A Dask cluster on this machine."""
+"""A Dask cluster on this machine, with a process for each worker."""
 
-import multiprocessing
-import os
-import signal
-import sys
+import asyncio
+import logging
+import time
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from multiprocessing import forkserver
-from typing import Any
+from contextlib import closing, contextmanager
+from functools import partial
 
-from memwalk.execution.cluster.site import Site
-from memwalk.execution.dask_failures import allow_open_files, starting_dask
+import dask
+from distributed import Client, Security, Worker
+
+from memwalk.execution.cluster.resources import Resources
+from memwalk.execution.dask_failures import allow_open_files, failure_to_start, starting_dask
+from memwalk.execution.dask_pools import LOOPBACK, PRIVATE_HTTP, SETTINGS, DaskPool, address_of, own_scheduler
 from memwalk.execution.pool import Pool
+from memwalk.system.child import Child, CrashError
 
-_FILES_A_WORKER = 14
-
-
-@contextmanager
-def _on_loan() -> Iterator[None]:
-    """Give the environment back, which Dask changes. And hide the user's script, or each worker would run it."""
-    main, environment = vars(sys.modules["__main__"]), dict(os.environ)
-    kept: dict[str, Any] = {name: main[name] for name in ("__file__", "__spec__") if name in main}
-    main.update(dict.fromkeys(kept))
-    try:
-        yield
-    finally:
-        main.update(kept)
-        os.environ.clear()
-        os.environ.update(environment)
+_FILES_A_WORKER = 4
+_PATIENCE = 120  # seconds without any worker
 
 
-def _start_method() -> str:
-    """Workers are forked from one process, which imports their libraries while the driver imports its own."""
-    # Workers are killed at the end. Python clears away their semaphores, and need not say so.
-    os.environ["PYTHONWARNINGS"] = f"{os.environ.get('PYTHONWARNINGS', '')},ignore:resource_tracker".lstrip(
-        ","
-    )
-    if sys.platform == "linux":
-        os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = (
-            "1"  # a fork wants no idle threads
-        )
-        multiprocessing.set_forkserver_preload(
-            ["distributed", "memwalk.execution.compute", "memwalk.store.parts"]
-        )
-        with suppress(OSError):  # a long TMPDIR leaves no room for the name of its socket
-            forkserver.ensure_running()
-            return "forkserver"
-    return "spawn"
+def _work(address: str, security: Security) -> None:
+    """The life of a worker's process. It ends when the scheduler does."""
+
+    async def serve() -> None:
+        async with Worker(
+            address,
+            security=security,
+            host=LOOPBACK,
+            dashboard_address=PRIVATE_HTTP,
+            nthreads=1,
+            memory_limit=0,
+            death_timeout=_PATIENCE,
+        ) as worker:
+            await worker.finished()
+
+    logging.disable()
+    warnings.filterwarnings("ignore", module="distributed")
+    dask.config.set(SETTINGS)
+    asyncio.run(serve())
 
 
-@contextmanager
-def local_pool(site: Site, workers: int) -> Iterator[Pool]:
-    allow_open_files(_FILES_A_WORKER * workers)
-    with _on_loan():
+class LocalPool(DaskPool):
+    """It starts workers as there are tasks for them, and replaces those that die."""
+
+    def __init__(self, client: Client, security: Security, cores: int) -> None:
+        super().__init__(client)
+        self._work, self._cores = partial(_work, address_of(client), security), cores
+        self._children: list[Child] = []
+        self._has_started = False
+
+    def tend(self, tasks: int, seconds: float) -> tuple[int, str]:
+        wanted, deadline = min(tasks, self._cores), time.monotonic() + _PATIENCE
+        self._keep_running(wanted)
+        # At first all are awaited, or the quickest would be given the tasks of the others.
+        while self.threads() < (1 if self._has_started else wanted):
+            if time.monotonic() > deadline:
+                raise failure_to_start("the local workers did not connect")
+            time.sleep(0.02)
+            self._keep_running(wanted)
+        self._has_started = True
+        return super().tend(tasks, seconds)
+
+    def _keep_running(self, wanted: int) -> None:
+        for child in [child for child in self._children if child.has_ended()]:
+            error = child.error()
+            child.kill()
+            self._children.remove(child)
+            if error and not isinstance(error, CrashError):
+                raise failure_to_start(str(error))
         with starting_dask():
-            import dask  # first, so that only one process stumbles over a broken file of settings
+            while len(self._children) < wanted:
+                self._children.append(Child(self._work))
 
-            method = {"distributed.worker.multiprocessing-method": _start_method()}
-            from distributed import Security
+    def close(self) -> None:
+        """A kernel cannot be interrupted and a worker holds nothing of value, so there is no need to ask."""
+        for child in self._children:
+            child.kill()
 
-            from memwalk.execution.dask_pools import LOOPBACK, LocalPool, own_scheduler
 
-        # With TLS: on a shared machine, any user could run code through an open port on loopback.
-        options = {
-            "host": LOOPBACK,
-            "protocol": "tls://",
-            "security": Security.temporary(),
-            "dashboard": False,
-        }
-        options |= {"n_workers": workers, "threads_per_worker": 1, "memory_limit": 0}
-        with dask.config.set(method), own_scheduler(site, **options) as client:
-            try:
-                yield LocalPool(client, patience=120)
-            finally:
-                # A kernel cannot be interrupted and a worker holds nothing of value, so there is no need to ask.
-                for nanny in list(client.cluster.workers.values()):
-                    nanny.status = type(nanny.status).closing_gracefully
-                    with suppress(ProcessLookupError, TypeError):  # it has just ended, or not yet begun
-                        os.kill(nanny.pid, signal.SIGKILL)
+@contextmanager
+def local_pool(resources: Resources, cores: int) -> Iterator[Pool]:
+    allow_open_files(_FILES_A_WORKER * cores)
+    # With TLS: on a shared machine, any user could run code through an open port on loopback.
+    with starting_dask():
+        security = Security.temporary()
+    with (
+        own_scheduler(resources, LOOPBACK, security) as client,
+        closing(LocalPool(client, security, cores)) as pool,
+    ):
+        yield pool

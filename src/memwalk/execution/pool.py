@@ -1,67 +1,51 @@
-"""What the driver needs of workers; and the pool for work that would be over before Dask had started."""
+"""What the driver needs of workers; and what stands in for them if work would be over before Dask had started."""
 
-from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, CancelledError
-from contextlib import ExitStack, contextmanager
-from pathlib import Path
-from typing import Any, Protocol
+import concurrent.futures
+import pickle
+from collections.abc import Callable
+from typing import Protocol, Self
 
-from memwalk.display.units import count
-from memwalk.execution.guard import guarded
-from memwalk.system.parallel import forks
+from memwalk.execution.calls import Answer, Call, perform
 
-Outcome = tuple[str, Any]  # as `guarded` gives it
+TICK = 0.5  # seconds between looks at a pool
+TRIES = 3  # of a call that keeps failing
+
+
+class Future(Protocol):
+    """Dask's, or the standard library's."""
+
+    def add_done_callback(self, callback: Callable[[Self], object], /) -> object: ...
+
+    def result(self, timeout: float | None = None) -> bytes | str: ...
+
+    def cancel(self) -> object: ...
 
 
 class Pool(Protocol):
     def tend(self, tasks: int, seconds: float) -> tuple[int, str]:
-        """Given the work left, return how many tasks can run at once, and a note for the user."""
+        """Given the work left, return how many calls can run at once, and a note for the user."""
 
-    def submit(self, beacon: Path, payload: bytes, *, urgent: bool) -> Any:
-        """Have a worker pass the payload to `guarded(beacon)`. Returns a future."""
+    def submit(self, call: Call, *, urgent: bool = False) -> Future: ...
 
-    def collect(self, future: Any) -> Outcome: ...
-
-
-def died(error: BaseException) -> Outcome:
-    return "failed", f"{type(error).__name__}: its worker died or left"
+    def collect(self, future: Future) -> Answer:
+        """The answer of a future that is done."""
 
 
-def _call(beacon: Path, payload: bytes) -> Outcome:
-    return guarded(beacon)(payload)
-
-
-class ForkPool:
-    def __init__(self, workers: int, stack: ExitStack) -> None:
-        self.workers, self._stack = workers, stack
-        self._forks = stack.enter_context(forks(workers))
+class InTurn:
+    """The calling thread does each call as it is submitted."""
 
     def tend(self, tasks: int, seconds: float) -> tuple[int, str]:
-        return self.workers, count(self.workers, "worker")
+        return 1, "in this process"
 
-    def _submit(self, *call: Any) -> Any:
-        try:
-            return self._forks.submit(*call)
-        except (
-            BrokenExecutor
-        ):  # one fork that dies fails every task, so the others must not go on with theirs
-            self._stack.close()
-            self._forks = self._stack.enter_context(forks(self.workers))
-            return self._forks.submit(*call)
+    def submit(self, call: Call, *, urgent: bool = False) -> Future:
+        future: concurrent.futures.Future[bytes] = concurrent.futures.Future()
+        future.set_result(perform(call.to_bytes()))
+        return future
 
-    def submit(self, beacon: Path, payload: bytes, *, urgent: bool) -> Any:
-        return self._submit(_call, beacon, payload)
-
-    def collect(self, future: Any) -> Outcome:
-        try:
-            outcome: Outcome = future.result()
-        except (BrokenExecutor, CancelledError) as error:
-            self._submit(int)  # which ends the broken forks, before the driver looks at what they stored
-            return died(error)
-        return outcome
+    def collect(self, future: Future) -> Answer:
+        return answer_in(future.result())
 
 
-@contextmanager
-def fork_pool(workers: int) -> Iterator[Pool]:
-    with ExitStack() as stack:
-        yield ForkPool(workers, stack)
+def answer_in(reply: bytes | str) -> Answer:
+    """Unpack what `guarded_perform` returned."""
+    return Answer("stop", reply) if isinstance(reply, str) else pickle.loads(reply)

@@ -9,7 +9,6 @@ from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 from memwalk import __version__
 from memwalk.cells import from_columns
@@ -26,12 +25,12 @@ def _versions() -> dict[str, str]:
 
 
 @contextmanager
-def _recorded(task: Task) -> Iterator[dict[str, Any]]:
+def _recorded(task: Task) -> Iterator[dict[str, object]]:
     """The provenance of the work in the block. Its time is this thread's without compilation, to teach estimates."""
     from llvmlite.binding import get_host_cpu_name
     from numba.core.event import install_timer
 
-    provenance: dict[str, Any] = {"versions": _versions(), "host": socket.gethostname()}
+    provenance: dict[str, object] = {"versions": _versions(), "host": socket.gethostname()}
     start, compiling = time.thread_time(), list[float]()
     with install_timer("numba:compiler_lock", compiling.append):
         yield provenance
@@ -85,6 +84,7 @@ def _join(store: Path, batch: Batch) -> None:
         tallies = read_tallies(piece, batch.cells)
         total = {name: total[name] + tallies[name] for name in total if name in tallies} if total else tallies
         times = {key: times.get(key, 0) + seconds for key, seconds in piece.times(len(batch.cells)).items()}
-        spent += [piece.path] * ({*from_columns(piece.columns)} <= {*batch.cells})
+        if set(from_columns(piece.columns)) <= set(batch.cells):
+            spent.append(piece.path)
     write_part(store, batch.recipe, batch.cells, stack([total], len(batch.cells)), piece.provenance | times)
     discard(spent)

@@ -1,44 +1,72 @@
 """The commands that look after a whole results folder: its store, and the results that rest on it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
-from memwalk.cells import Recipe, describe
+from memwalk.cells import Recipe, describe, to_columns
 from memwalk.config import Sweep
 from memwalk.display.units import count, format_bytes
 from memwalk.errors import MemwalkError
 from memwalk.pipeline.results import sweeps_in, verify_results
-from memwalk.store import inventory
 from memwalk.store.grid_index import GridIndex
+from memwalk.store.inventory import existing_store, take_inventory
+from memwalk.store.prune import prune_store
 
 
-def contents(out: Path) -> dict[str, Any]:
-    entries, pieces, damaged = inventory.inventory(inventory.existing_store(out))
+class RecipeListing(TypedDict):
+    recipe: dict[str, object]
+    cells: int
+    parts: int
+    bytes: int
+    values: Mapping[str, Sequence[object]]  # those that occur, by axis
+    results: list[str]  # the names of the sweeps that rest on it
+
+
+class Listing(TypedDict):
+    """What `memwalk list --json` prints."""
+
+    recipes: list[RecipeListing]
+    pieces: int
+    damaged_parts: list[str]
+
+
+def contents(out: Path) -> Listing:
+    inventory = take_inventory(existing_store(out))
     sweeps = [(folder.name, GridIndex(sweep, recipe).recipes) for folder, sweep, recipe in sweeps_in(out)]
-    for entry in entries:
-        entry["results"] = sorted(
-            {name for name, some in sweeps if Recipe.from_json(entry["recipe"]) in some}
+    recipes = [
+        RecipeListing(
+            recipe=stored.recipe.to_json(),
+            cells=len(stored.cells),
+            parts=stored.parts,
+            bytes=stored.size,
+            values={name: sorted(set(values)) for name, values in to_columns(stored.cells).items()},
+            results=sorted({name for name, used in sweeps if stored.recipe in used}),
         )
-    return {"recipes": entries, "pieces": pieces, "damaged_parts": [str(damage.path) for damage in damaged]}
+        for stored in inventory.recipes
+    ]
+    damaged = [str(damage.path) for damage in inventory.damaged]
+    return Listing(recipes=recipes, pieces=inventory.pieces, damaged_parts=damaged)
 
 
-def describe_contents(found: dict[str, Any]) -> str:
+def describe_contents(listing: Listing) -> str:
     lines = []
-    for entry in found["recipes"]:
+    for entry in listing["recipes"]:
         lines += [f"{Recipe.from_json(entry['recipe'])}", f"  {describe(entry['values'], most=8)}"]
         size = f"{count(entry['cells'], 'cell')} in {count(entry['parts'], 'part')}, {format_bytes(entry['bytes'])}"
         lines.append(f"  {size}; results: {', '.join(entry['results']) or 'none'}")
-    lines += [f"{count(found['pieces'], 'piece')} of unfinished cells"] * bool(found["pieces"])
-    lines += [f"Warning: {path} is damaged." for path in found["damaged_parts"]]
+    if listing["pieces"]:
+        lines.append(f"{count(listing['pieces'], 'piece')} of unfinished cells")
+    lines += [f"Warning: {path} is damaged." for path in listing["damaged_parts"]]
     return "\n".join(lines) or "The store is empty."
 
 
 def verify(out: Path, say: Callable[[str], None]) -> None:
     """Raises if anything is damaged. Changes nothing."""
-    entries, _, damaged = inventory.inventory(inventory.existing_store(out))
-    parts, cells = (sum(entry[key] for entry in entries) for key in ("parts", "cells"))
-    failures = []
+    inventory = take_inventory(existing_store(out))
+    parts = sum(stored.parts for stored in inventory.recipes)
+    cells = sum(len(stored.cells) for stored in inventory.recipes)
+    damaged, failures = inventory.damaged, []
     if damaged:
         failures += [
             f"{len(damaged)} of {count(parts + len(damaged), 'part')} failed:",
@@ -65,11 +93,13 @@ def prune(
 ) -> None:
     def wanted() -> Iterator[GridIndex]:
         yield from map(GridIndex, sweeps)
-        for folder, sweep, recipe in () if ignore_results else sweeps_in(out):
+        if ignore_results:
+            return
+        for folder, sweep, recipe in sweeps_in(out):
             if sweep not in sweeps:
                 say(
                     f"Sparing the cells behind {folder}. Delete that folder, or add --ignore-results, to let them go."
                 )
             yield GridIndex(sweep, recipe)
 
-    inventory.prune(inventory.existing_store(out), wanted(), say, delete=delete)
+    prune_store(existing_store(out), wanted(), say, delete=delete)

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from memwalk.display.console import say
 from memwalk.system.files import locked, remove, remove_temporaries, sync, temporary_in, writing_to
@@ -32,12 +32,28 @@ def checksum(content: bytes) -> str:
     return f"{len(content)}-{zlib.crc32(content):08x}"
 
 
-def record_in(folder: Path, product: str) -> dict[str, Any]:
-    """What a product was `made_from`, and the checksums of its `files`. Empty if that cannot be read."""
+class Record(NamedTuple):
+    made_from: dict[str, str]  # the digest of each input
+    files: dict[str, str]  # the checksum of each file
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Why something has to be made again."""
+
+    reason: str
+    is_damage: bool = False  # rather than a change of what it is made from
+
+    def __str__(self) -> str:
+        return self.reason
+
+
+def record_in(folder: Path, product: str) -> Record | None:
+    """None if it is missing or cannot be read."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         record = json.loads((folder / CHECKSUMS / f"{product}.json").read_text())
-        return {key: dict(record[key]) for key in ("made_from", "files")}
-    return {}
+        return Record(dict(record["made_from"]), dict(record["files"]))
+    return None
 
 
 def damage_in(folder: Path, files: dict[str, str]) -> Iterator[str]:
@@ -45,8 +61,10 @@ def damage_in(folder: Path, files: dict[str, str]) -> Iterator[str]:
         try:
             if checksum((folder / name).read_bytes()) != expected:
                 yield f"{folder / name} is cut short or changed"
-        except OSError as error:
-            yield f"{folder / name} {'is missing' if isinstance(error, FileNotFoundError) else 'cannot be read'}"
+        except FileNotFoundError:
+            yield f"{folder / name} is missing"
+        except OSError:
+            yield f"{folder / name} cannot be read"
 
 
 def linked_copy(path: Path) -> Path:
@@ -90,22 +108,16 @@ class Product:
     def record(self) -> str:
         return f"{CHECKSUMS}/{self.name}.json"
 
-    def outdated(self, made_from: dict[str, str]) -> str | None:
-        """Why it is not what these inputs make, whatever the state of its files."""
+    def fault(self, made_from: dict[str, str]) -> Fault | None:
+        """None if it is whole, and is what this memwalk makes of these inputs."""
         record, first = record_in(self.folder, self.name), self.folder / self.outputs[0]
-        if not record:
-            return f"{first} has no checksums"
+        if record is None:
+            return Fault(f"{first} has no checksums")
         for key, value in (made_from | {"code": code_digest()}).items():
-            if record["made_from"].get(key) != value:
-                return f"{first} was made with {_CHANGES[key]}"
-        return None
-
-    def damage(self) -> str | None:
-        return next(damage_in(self.folder, record_in(self.folder, self.name).get("files", {})), None)
-
-    def fault(self, made_from: dict[str, str]) -> str | None:
-        """Why it has to be made again; None if it is current and whole."""
-        return self.outdated(made_from) or self.damage()
+            if record.made_from.get(key) != value:
+                return Fault(f"{first} was made with {_CHANGES[key]}")
+        damage = next(damage_in(self.folder, record.files), None)
+        return Fault(damage, is_damage=True) if damage else None
 
     def _seal(self, stage: Path, made_from: dict[str, str]) -> None:
         """Record the files that were written under `stage`, and bring them to the disk."""
@@ -115,8 +127,8 @@ class Product:
             if path.is_file():
                 files[str(path.relative_to(stage))] = checksum(path.read_bytes())
         (stage / CHECKSUMS).mkdir()
-        record = {"made_from": made_from | {"code": code_digest()}, "files": files}
-        (stage / self.record).write_text(json.dumps(record, indent=0))
+        record = Record(made_from | {"code": code_digest()}, files)
+        (stage / self.record).write_text(json.dumps(record._asdict(), indent=0))
 
     def keep_earlier(self) -> None:
         """Keep a twin of a folder that Snakemake is about to delete, in case its successor never comes."""

@@ -7,16 +7,17 @@ import stat
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from memwalk.config import Sweep, echo, load_model, load_sweep, read_text, sweep_from_mapping
 from memwalk.errors import ConfigError
-from memwalk.execution.cluster.site import Credentials, Site, parse_size
-from memwalk.pipeline.results import Results
+from memwalk.execution.cluster.resources import Credentials, Resources, parse_size
+from memwalk.execution.dask_failures import import_dask
+from memwalk.pipeline.results import Results, paper_product
 from memwalk.store.format import store_in
 from memwalk.system import shipped
+from memwalk.system.machine import available_cores
 
-Config = str | os.PathLike[str] | Mapping[str, Any]
+Config = str | os.PathLike[str] | Mapping[str, object]
 _RESERVED = ("cells", "logs", "paper")
 
 
@@ -36,7 +37,7 @@ def _unusable(path: Path) -> str | None:
 class Request:
     sweeps: list[Results]
     out: Path
-    site: Site
+    resources: Resources
     cores: int
     paper: bool = False
     threads: int | None = None  # of a cluster that is there already
@@ -44,8 +45,9 @@ class Request:
 
     def __post_init__(self) -> None:
         for folder in (self.out, self.store, *(results.folder for results in self.sweeps)):
-            if cause := next(filter(None, map(_unusable, (*reversed(folder.parents), folder))), None):
-                raise ConfigError(f"the results cannot go to {folder}: {cause}")
+            for path in (*reversed(folder.parents), folder):
+                if cause := _unusable(path):
+                    raise ConfigError(f"the results cannot go to {folder}: {cause}")
             if folder.is_dir() and folder != self.out and not os.access(folder, os.R_OK):
                 raise ConfigError(f"the results cannot go to {folder}: you have no permission to read it")
 
@@ -57,7 +59,40 @@ class Request:
         """What was understood."""
         names = ", ".join(results.folder.name for results in self.sweeps)
         lines = [f"Sweeps: {names}" if self.paper else echo(self.sweeps[0].sweep)]
-        return "\n".join([*lines, self.site.echo()] if self.site != Site() else lines)
+        if self.resources != Resources():
+            lines.append(self.resources.echo())
+        return "\n".join(lines)
+
+    def conclusion(self) -> str:
+        """How the results compare with theory, and where they are."""
+        lines = [results.conclusion() for results in self.sweeps]
+        if self.paper:
+            folder = paper_product(self.sweeps).folder
+            lines.append(f"The paper's figures are in {folder}: report.html, figures/")
+        return "\n".join(lines)
+
+
+def read_request(
+    config: Config | Sweep | None,
+    out: Path,
+    *,
+    name: str | None = None,
+    overrides: Sequence[str] = (),
+    cores: int | None = None,
+    memory: str | None = None,
+    site: Config | None = None,
+    address: str | None = None,
+    shard: str | None = None,
+) -> Request:
+    """The arguments are the flags of `memwalk run`. Without a config, it is for the paper's sweeps."""
+    out = out.absolute()
+    sweeps = paper_sweeps(out, overrides) if config is None else [read_sweep(config, out, name, overrides)]
+    if shard and address:
+        raise ConfigError("a shard runs where it is started, so --shard cannot go with --address")
+    resources = read_site_file(site, address, memory)
+    share = None if shard is None else read_shard(shard)
+    import_dask()
+    return Request(sweeps, out, resources, cores or available_cores(), paper=config is None, shard=share)
 
 
 def read_sweep(
@@ -65,8 +100,8 @@ def read_sweep(
 ) -> Results:
     if isinstance(config, Mapping | Sweep):
         data = config.model_dump() if isinstance(config, Sweep) else config
-        if isinstance(config, Sweep):  # which no dump has
-            overrides = [*["record.fill_in=true"] * config.record.fill_in, *overrides]
+        if isinstance(config, Sweep) and config.record.fill_in:  # which no dump has
+            overrides = ["record.fill_in=true", *overrides]
         sweep, default = sweep_from_mapping(data, "config", overrides), "sweep"
         text = json.dumps(sweep.model_dump(mode="json", exclude_defaults=True))
     else:
@@ -91,20 +126,20 @@ def read_shard(text: str) -> tuple[int, int]:
     return int(match[1]), int(match[2])
 
 
-def read_site(source: Config | None, address: str | None = None, memory: str | None = None) -> Site:
-    """The site's settings, with the flags that override them."""
-    site = Site() if source is None else load_model(Site, source)
-    changes: dict[str, Any] = {}
-    if source and site.credentials:
+def read_site_file(source: Config | None, address: str | None = None, memory: str | None = None) -> Resources:
+    """What a site file says, with the flags that override it."""
+    resources = Resources() if source is None else load_model(Resources, source)
+    changes: dict[str, object] = {}
+    if source and resources.credentials:
         beside = Path() if isinstance(source, Mapping) else Path(source).parent
-        files = {name: (beside / file.expanduser()).absolute() for name, file in site.credentials}
+        files = {name: (beside / file.expanduser()).absolute() for name, file in resources.credentials}
         for name, file in files.items():
             if not file.is_file():
                 raise ConfigError(f"{source}: credentials.{name}: there is no file {file}")
         changes["credentials"] = Credentials(**files)
     if address:
-        if site.is_batch:
-            raise ConfigError(f"--address cannot go with scheduler: {site.scheduler} in {source}")
+        if resources.is_batch:
+            raise ConfigError(f"--address cannot go with scheduler: {resources.scheduler} in {source}")
         changes["address"] = address
     if memory:
         try:
@@ -112,4 +147,4 @@ def read_site(source: Config | None, address: str | None = None, memory: str | N
         except ValueError as error:
             raise ConfigError(f"memory: {error}") from error
         changes["worker_memory"] = memory
-    return site.model_copy(update=changes)
+    return resources.model_copy(update=changes)

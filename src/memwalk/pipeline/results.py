@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,13 +11,13 @@ from memwalk.config import Sweep
 from memwalk.display.console import say
 from memwalk.display.units import format_whole
 from memwalk.errors import MemwalkError
-from memwalk.pipeline.products import Product, code_digest, damage_in, record_in
+from memwalk.pipeline.products import Fault, Product, code_digest, damage_in, record_in
 from memwalk.report import names
 from memwalk.store.survey import Survey
 
 CELLS, DATASET, PROVENANCE = "cells.json", "sweep.zarr", "provenance.json"
 RUN_LOCK = ".running"  # held for a whole run, where the folder's own lock is held for a step
-PRODUCTS = ("dataset", "summary", "report")  # each is made from those before it
+PRODUCTS = ("dataset", "summary", "report")  # the last two are made from the first
 
 
 def _report(folder: Path, figures: list[str], every: Sequence[str]) -> Product:
@@ -36,49 +36,60 @@ class Results:
             return _report(self.folder, names.figures_of(self.sweep), names.SWEEP_FIGURES)
         return Product(self.folder, name, [DATASET] if name == "dataset" else ["summary.csv", PROVENANCE])
 
-    def made_from(self, name: str, found: Survey) -> dict[str, str]:
-        typed = {"config": digest([self.folder.name, self.text])}
-        return {"cells": found.digest} | (typed if name == "report" else {})
+    def made_from(self, name: str, survey: Survey) -> dict[str, str]:
+        if name == "report":  # it shows the config as it was typed
+            return {"cells": survey.digest, "config": digest([self.folder.name, self.text])}
+        return {"cells": survey.digest}
 
-    def cells_fault(self, found: Survey) -> str | None:
-        if found.missing or found.damaged:
-            return f"the store lacks cells of {self.folder}" if found.missing else str(found.damaged[0])
+    def making(self, name: str, survey: Survey, staged: Path | None = None) -> AbstractContextManager[Path]:
+        return self.product(name).making(self.made_from(name, survey), staged)
+
+    def fault(self, name: str, survey: Survey) -> Fault | None:
+        return self.product(name).fault(self.made_from(name, survey))
+
+    def _cells_fault(self, survey: Survey) -> Fault | None:
+        if survey.missing:
+            return Fault(f"the store lacks cells of {self.folder}")
+        if survey.damaged:
+            return Fault(str(survey.damaged[0]))
         with suppress(OSError):
-            if (self.folder / CELLS).read_bytes() == found.to_json():
+            if (self.folder / CELLS).read_bytes() == survey.to_json():
                 return None
-        return f"{self.folder / CELLS} does not match the store"
+        return Fault(f"{self.folder / CELLS} does not match the store")
 
-    def fault(self, name: str, found: Survey) -> str | None:
-        return self.product(name).fault(self.made_from(name, found))
+    def due(self, survey: Survey) -> Iterator[tuple[str, Fault]]:
+        """What has to be made, in order, and why: "cells", or one of PRODUCTS. Every way of running asks this."""
+        if fault := self._cells_fault(survey):
+            yield "cells", fault
+        if dataset_fault := self.fault("dataset", survey):
+            yield "dataset", dataset_fault
+        for name in ("summary", "report"):
+            if dataset_fault:
+                yield name, Fault(f"the {name} rests on {self.folder / DATASET}")
+            elif fault := self.fault(name, survey):
+                yield name, fault
 
-    def is_due(self, name: str, found: Survey) -> bool:
-        """Says so if the cause is damage: the user may want to know what else was harmed."""
-        product = self.product(name)
-        if product.outdated(self.made_from(name, found)):
-            return True
-        if damage := product.damage():
-            say(f"{damage}. It is made again from the store.")
-        return bool(damage)
-
-    def first_fault(self, found: Survey) -> str | None:
-        return self.cells_fault(found) or next(
-            filter(None, (self.fault(name, found) for name in PRODUCTS)), None
-        )
+    def first_fault(self, survey: Survey) -> Fault | None:
+        return next((fault for _, fault in self.due(survey)), None)
 
     def listed_cells(self) -> Survey:
         """The survey in cells.json."""
         with suppress(OSError, ValueError):
-            found = Survey.from_json((self.folder / CELLS).read_bytes())
-            if found.sweep.model_dump() == self.sweep.model_dump():
-                return found
+            survey = Survey.from_json((self.folder / CELLS).read_bytes())
+            if survey.sweep.model_dump() == self.sweep.model_dump():
+                return survey
         raise MemwalkError(f"{self.folder / CELLS} does not list the cells of this sweep")
 
     def announce(self) -> None:
         """Say so if the dataset in the folder is that of other settings."""
-        earlier, _ = _of_dataset(self.folder) or (self.sweep, None)
-        then, now = ({**s.axes, **s.model_dump(exclude={"grid", *s.axes})} for s in (earlier, self.sweep))
-        pairs = {key: [format_whole(settings.get(key)) for settings in (then, now)] for key in then | now}
-        changes = [f"{key} {a} → {b}" if len(a + b) < 40 else key for key, (a, b) in pairs.items() if a != b]
+        earlier = _of_dataset(self.folder)
+        if earlier is None:
+            return
+        before, after, changes = _settings(earlier[0]), _settings(self.sweep), []
+        for key in before | after:
+            old, new = format_whole(before.get(key)), format_whole(after.get(key))
+            if old != new:
+                changes.append(f"{key} {old} → {new}" if len(old + new) < 40 else key)
         if changes:
             say(
                 f"This replaces the results in {self.folder}, which are of other settings ({'; '.join(changes)}). "
@@ -88,11 +99,16 @@ class Results:
     def conclusion(self) -> str:
         """How the sweep compares with theory, and where it is."""
         record = json.loads((self.folder / PROVENANCE).read_text())
-        verdicts = record["verdicts"]
-        return "".join(f"Warning for {self.folder.name}: {line}\n" for line in record["warnings"]) + (
-            f"{self.folder.name}, points against theory: {', '.join(f'{n:,} {w}' for w, n in verdicts.items())}\n"
-            f"Results in {self.folder}: sweep.zarr, summary.csv, report.html, figures/"
-        )
+        name = self.folder.name
+        verdicts = ", ".join(f"{points:,} {verdict}" for verdict, points in record["verdicts"].items())
+        lines = [f"Warning for {name}: {warning}" for warning in record["warnings"]]
+        lines.append(f"{name}, points against theory: {verdicts}")
+        lines.append(f"Results in {self.folder}: sweep.zarr, summary.csv, report.html, figures/")
+        return "\n".join(lines)
+
+
+def _settings(sweep: Sweep) -> dict[str, object]:
+    return {**sweep.axes, **sweep.model_dump(exclude={"grid", *sweep.axes})}
 
 
 def paper_product(sweeps: Sequence[Results]) -> Product:
@@ -101,7 +117,7 @@ def paper_product(sweeps: Sequence[Results]) -> Product:
 
 
 def paper_made_from(surveys: Sequence[Survey]) -> dict[str, str]:
-    return {"cells": digest([found.digest for found in surveys])}
+    return {"cells": digest([survey.digest for survey in surveys])}
 
 
 def _of_dataset(folder: Path) -> tuple[Sweep, Recipe] | None:
@@ -129,9 +145,9 @@ def sweeps_in(out: Path) -> Iterator[tuple[Path, Sweep, Recipe]]:
 def verify_results(folder: Path) -> tuple[int, list[str], list[str]]:
     """How many files were checked, their faults, and what is only worth a note."""
     records = {name: record for name in PRODUCTS if (record := record_in(folder, name))}
-    faults = [fault for record in records.values() for fault in damage_in(folder, record["files"])]
-    sources = {record["made_from"].get("cells") for record in records.values()}
-    same_code = all(record["made_from"].get("code") == code_digest() for record in records.values())
+    faults = [fault for record in records.values() for fault in damage_in(folder, record.files)]
+    sources = {record.made_from.get("cells") for record in records.values()}
+    same_code = all(record.made_from.get("code") == code_digest() for record in records.values())
     if (folder / CELLS).exists():
         try:
             listed = Survey.from_json((folder / CELLS).read_bytes())
@@ -150,4 +166,4 @@ def verify_results(folder: Path) -> tuple[int, list[str], list[str]]:
     ]
     if not same_code:
         notes.append(f"{folder} was made with another memwalk")
-    return sum(len(record["files"]) for record in records.values()), faults, notes
+    return sum(len(record.files) for record in records.values()), faults, notes

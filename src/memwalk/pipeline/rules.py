@@ -1,35 +1,45 @@
-"""What the Snakefile needs to know: where each output lies, and when the store calls for a job."""
+"""What the Snakefile needs: where each output lies, which jobs are due, and the body of each job.
 
-import json
+With `profiles/default`, jobs are threads of Snakemake's own process. They then import each library once, and share one
+session, so that the workers that simulated also aggregate and draw.
+"""
+
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping
+import time
+import traceback
+import uuid
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import replace
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
 
-from snakemake.io import local
+from snakemake.exceptions import WorkflowError
+from snakemake.io import ancient, local
 from snakemake.logging import logger
 
 from memwalk.cells import digest
 from memwalk.display.console import say
 from memwalk.errors import ConfigError, MemwalkError
-from memwalk.pipeline.job import Job
-from memwalk.pipeline.products import holding
-from memwalk.pipeline.request import Request, paper_sweeps, read_site, read_sweep
-from memwalk.pipeline.results import PRODUCTS, RUN_LOCK, paper_product
+from memwalk.execution.dask_failures import import_dask
+from memwalk.pipeline import run, steps
+from memwalk.pipeline.products import Fault, holding
+from memwalk.pipeline.request import Request, paper_sweeps
+from memwalk.pipeline.results import RUN_LOCK, paper_product
+from memwalk.pipeline.session import Session
+from memwalk.pipeline.snakemake_internals import read_invocation
 from memwalk.pipeline.state import State
-from memwalk.pipeline.submission import refuse_shards
-from memwalk.system import shipped
+from memwalk.pipeline.workflow_config import read_workflow_config
+from memwalk.store.survey import Survey
 from memwalk.system.files import locked
+from memwalk.system.signals import INTERRUPTED, forward_stops, interruptible, take_over, tune_process
 
-_WORKFLOW_KEYS = ("sweep", "name", "out", "site", "memory", "pathvars")
+_OWN_FILES = Path(".snakemake", "memwalk")
 
 
 @contextmanager
-def _briefly() -> Iterator[None]:
+def _without_traceback() -> Iterator[None]:
     try:
         yield
     except MemwalkError as error:
@@ -37,9 +47,9 @@ def _briefly() -> Iterator[None]:
 
 
 def _declared(folder: Path, name: str) -> str:
-    """`local`, so that no module moves it again. Snakemake cannot escape { or <, so such a folder goes by a link."""
+    """A path that no module moves again. Snakemake cannot escape { or <, so such a folder goes by a link."""
     if {"{", "}", "<"} & set(str(folder)):
-        target, folder = folder.absolute(), Path(".snakemake", "memwalk", digest(str(folder.absolute())))
+        target, folder = folder.absolute(), _OWN_FILES / digest(str(folder.absolute()))
         folder.parent.mkdir(parents=True, exist_ok=True)
         with suppress(FileExistsError):
             folder.symlink_to(target)
@@ -47,44 +57,32 @@ def _declared(folder: Path, name: str) -> str:
     return declared
 
 
+@dataclass(frozen=True)
+class Cost:
+    """A text for a job's message. As a plain string among its params, each change of it would rerun the job."""
+
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
 class Rules:
     """One use of the workflow: on its own, or as a module."""
 
-    @_briefly()
-    def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
-        self._workflow, self._held, modifier, files = workflow, ExitStack(), workflow.modifier, []
-        if modifier.parent_modifier is None:
-            # A --configfile is read anew, since Snakemake's reading merges in defaults and takes 1e5 for a string.
-            config, files = workflow.config_settings.config, workflow.config_settings.configfiles
-        if len(files) + ("sweep" in config) > 1:
-            raise ConfigError("give one sweep: a single --configfile, or --config sweep=FILE")
-        settings = {key: value for key, value in config.items() if key not in _WORKFLOW_KEYS}
-        inline = "grid" in settings and not files and "sweep" not in config
-        source = settings if inline else files[0] if files else config.get("sweep", shipped.DEFAULT_CONFIG)
-        self._overrides = [] if inline else [f"{key}={json.dumps(value)}" for key, value in settings.items()]
-        out, name = Path(str(config.get("out", "<results>"))), config.get("name")
-        typed = read_sweep(source, out, None if name is None else str(name), self._overrides)
+    @_without_traceback()
+    def __init__(self, workflow: object, config: Mapping[str, object]) -> None:
+        self._invocation = read_invocation(workflow)
+        asked = read_workflow_config(config, self._invocation)
+        self._request, self._folder, self._overrides = asked.request, asked.folder, asked.overrides
+        (self.results,) = self._request.sweeps
+        self.name, self.cores = re.sub("[{}]", "", self._folder.name), self._request.cores
+        self._is_wanted = False  # whether the targets need this sweep
+        self._held: ExitStack | None = None  # from `start` on; a module's handlers are never called
+        self._session: Session | None = None
+        forward_stops()
 
-        def moved(path: Path) -> Path:
-            """As a module's `prefix`, `replace_prefix` and `pathvars` have it."""
-            top = Path(modifier.pathvars.apply(str(out))) / path.relative_to(out)
-            return Path(modifier.path_modifier.replace_prefix(f"{top}/"))
-
-        self._folder = moved(typed.folder)
-        for file in (file for product in PRODUCTS for file in typed.product(product).outputs):
-            if moved(typed.folder / file) != self._folder / file:
-                raise ConfigError(f"replace_prefix can move {self._folder} as a whole, but not {file} alone")
-        self.results = replace(typed, folder=self._folder.absolute())
-        site = read_site(config.get("site"), memory=config.get("memory"))
-        refuse_shards(site)
-        self.name, self.cores = re.sub("[{}]", "", self._folder.name), workflow.resource_settings.cores or 1
-        self._request = Request([self.results], self.results.folder.parent, site, self.cores)
-
-        claims = vars(workflow).setdefault("memwalk_folders", {})
-        if claims.setdefault(self._folder.resolve(), typed.sweep) != typed.sweep:
-            raise ConfigError(
-                f'two different sweeps would write to {self._folder}. Give each a "name" of its own.'
-            )
+    # The files
 
     def file(self, name: str) -> str:
         return _declared(self._folder, name)
@@ -97,91 +95,178 @@ class Rules:
 
     def paper_files(self) -> list[str]:
         """The page, the figures and the checksums."""
-        sweeps = paper_sweeps(self._request.out)
-        with suppress(
-            MemwalkError
-        ):  # settings that do not suit the paper are an error only if it is asked for
+        try:
             sweeps = paper_sweeps(self._request.out, self._overrides)
+        except MemwalkError:  # settings that do not suit the paper are an error only if it is asked for
+            sweeps = paper_sweeps(self._request.out)
         product = paper_product(sweeps)
         return [_declared(self._folder.parent / "paper", name) for name in (*product.outputs, product.record)]
 
-    @_briefly()
+    # What is due
+
     def _surveyed(self, request: Request) -> State:
         state = State(request)
-        if self._workflow.execution_settings is not None:
+        if self._invocation.is_main_process and self._invocation.will_run_jobs():
+            import_dask()
             state.check()
         return state
 
     @cached_property
+    @_without_traceback()
     def _state(self) -> State:
+        self._is_wanted = True
         return self._surveyed(self._request)
 
     @cached_property
-    @_briefly()
-    def _paper_request(self) -> Request:
+    @_without_traceback()
+    def _paper_state(self) -> State:
         sweeps = paper_sweeps(self._request.out, self._overrides)
         if self.results.folder in (results.folder for results in sweeps):
             raise ConfigError(f"the rule paper writes {self._folder} too. Ask for it without that config.")
-        return replace(self._request, sweeps=sweeps, paper=True)
+        return self._surveyed(replace(self._request, sweeps=sweeps, paper=True))
+
+    def cost(self, _wildcards: object) -> Cost:
+        return Cost(self._state.describe())
+
+    def paper_cost(self, _wildcards: object) -> Cost:
+        return Cost(self._paper_state.describe())
 
     @cached_property
-    def _paper_state(self) -> State:
-        return self._surveyed(self._paper_request)
+    def _due(self) -> dict[str, Fault]:
+        return dict(self.results.due(self._state.surveys[0]))
 
-    def job(self, _: Any) -> Job:
-        return Job(self._request)
+    def _marker(self, product: str) -> Path:
+        return _OWN_FILES / f"{digest(str(self._folder))}-{product}-is-due"
 
-    def simulation(self, _: Any) -> Job:
-        """With the survey, so that the job need not read the store again. A job on a cluster makes its own."""
-        return Job.after(self._state) if self._workflow.is_main_process else Job(self._request)
+    def if_due(self, product: str, output: str) -> Callable[[object], list[str]]:
+        """An input function that makes the job of `output` run if a product is stale or damaged.
 
-    def paper(self, _: Any) -> Job:
-        return Job.after(self._paper_state) if self._workflow.is_main_process else Job(self._paper_request)
-
-    def _fault(self, product: str) -> str | None:
-        if product == "paper":
-            return self._paper_state.fault()
-        (found,) = self._state.surveys
-        return self.results.cells_fault(found) if product == "cells" else self.results.fault(product, found)
-
-    def forced_if_stale(self, product: str, output: str) -> Callable[[Any], list[str]]:
-        """An input function that adds no input, but forces the job of `output` if a product is stale or damaged.
-
-        No date can tell that: the store is not a declared output, since Snakemake deletes those.
+        No date can tell that: the store is not a declared output, since Snakemake deletes those. So the input is a
+        marker file, which is written anew if the job is due, and otherwise has no say.
         """
+        marker = self._marker(product)
+        marker.parent.mkdir(parents=True, exist_ok=True)
+        if not marker.exists():  # now, since Snakemake lists a folder only once
+            marker.touch()
 
-        def check(_: Any) -> list[str]:
-            forced = self._workflow.dag.forcefiles
-            if self._workflow.is_main_process and output not in forced and (fault := self._fault(product)):
-                if os.path.exists(output) or (
-                    product == "dataset" and os.path.exists(self.file("sweep.zarr"))
-                ):
-                    logger.warning(f"Out of date: {fault}.")
-                forced.add(output)
-            return []
+        @cache
+        def is_due() -> bool:
+            fault = self._paper_state.fault() if product == "paper" else self._due.get(product)
+            if fault:
+                marker.write_text(f"{fault}\n{uuid.uuid4()}\n")  # Snakemake compares contents too
+            if fault and os.path.exists(output):
+                logger.warning(f"Out of date: {fault}.")
+                newer = max(time.time(), os.path.getmtime(output) + 1e-3)  # whatever the clocks say
+                os.utime(marker, (newer, newer))
+            return fault is not None
 
-        return check
+        def inputs(_wildcards: object) -> list[str]:
+            if not self._invocation.is_main_process:
+                return []
+            return [local(str(marker)) if is_due() else ancient(local(str(marker)))]
 
-    @property
-    def _is_wanted(self) -> bool:
-        return "_state" in vars(self)
+        return inputs
 
-    @_briefly()
+    # The jobs
+
+    @contextmanager
+    def _job(self, product: str, log: Sequence[str]) -> Iterator[None]:
+        """The frame of every job. A traceback goes to its log; an error that the user can act on is shown too."""
+        tune_process()
+        with suppress(OSError):  # Snakemake fails a job whose output is older than an input
+            os.utime(self._marker(product), (0, 0))
+        try:
+            with interruptible():
+                import_dask()
+                yield
+        except BaseException as error:
+            self._end_session()
+            Path(log[0]).write_text(traceback.format_exc())
+            if isinstance(error, KeyboardInterrupt):
+                say(f"\n{INTERRUPTED}")
+            if isinstance(error, MemwalkError):
+                raise WorkflowError(str(error)) from None
+            raise
+        if self._held is None:  # no handler would end it
+            self._end_session()
+
+    def _session_with(self, threads: int) -> Session:
+        if self._session is None:
+            self._session = Session(replace(self._request, cores=threads))
+        return self._session
+
+    def _end_session(self) -> None:
+        session, self._session = self._session, None
+        if session:
+            session.close()
+
+    def simulate(self, threads: int, log: Sequence[str]) -> None:
+        with self._job("cells", log):
+            session = self._session_with(threads)
+            self.results.announce()
+            (survey,) = steps.simulate(session, State(session.request, self._state.surveys)).surveys
+            with holding(self.results.folder):
+                steps.list_cells(self.results, survey)
+
+    def aggregate(self, staged: str, threads: int, log: Sequence[str]) -> None:
+        with self._job("dataset", log), holding(self.results.folder):
+            survey = self.results.listed_cells()
+            steps.aggregate(self._session_with(threads), self.results, survey, Path(staged))
+            self.results.product("dataset").keep_earlier()
+
+    def publish(self, staged: str, log: Sequence[str]) -> None:
+        with self._job("dataset", log):
+            steps.publish(self.results, Path(staged))
+
+    def summary(self, log: Sequence[str]) -> None:
+        with self._job("summary", log), holding(self.results.folder):
+            steps.summarise(self.results, self._cells_of_dataset())
+
+    def report(self, threads: int, log: Sequence[str]) -> None:
+        with self._job("report", log), holding(self.results.folder):
+            steps.report(self._session_with(threads), self.results, self._cells_of_dataset())
+
+    def paper(self, threads: int, log: Sequence[str]) -> None:
+        with self._job("paper", log):
+            run.run(State(replace(self._paper_state.request, cores=threads), self._paper_state.surveys))
+
+    def _cells_of_dataset(self) -> Survey:
+        """Raises unless the dataset is current: Snakemake can be told to run a job without those before it."""
+        survey = self.results.listed_cells()
+        if fault := self.results.fault("dataset", survey):
+            raise MemwalkError(f"{fault}. Let the rules aggregate and publish run first.")
+        return survey
+
+    # The handlers
+
+    @_without_traceback()
     def start(self) -> None:
         """Wait for any other run of this sweep. Unlike Snakemake's lock, this one ends with the process."""
+        take_over()
+        self._held = ExitStack()
         if self._is_wanted:
             self._held.enter_context(locked(self.results.folder, say, RUN_LOCK))
 
     def finish(self) -> None:
         """Announce the results only if all of them are current: Snakemake may have been asked for some."""
+        self._end_session()
         if self._is_wanted:
+            fault: object
             try:
                 fault = self.results.first_fault(self.results.listed_cells())
             except MemwalkError as error:
-                fault = str(error)
+                fault = error
             say(f"Not all results are up to date: {fault}." if fault else self.results.conclusion())
+        self._release()
 
     def recover(self) -> None:
+        """Put back a dataset that Snakemake removed for a job that then failed."""
+        self._end_session()
         if self._is_wanted:
             with suppress(MemwalkError), holding(self.results.folder):
                 pass
+        self._release()
+
+    def _release(self) -> None:
+        if self._held:
+            self._held.close()

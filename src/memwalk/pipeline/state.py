@@ -1,10 +1,11 @@
 """What is left to do for a request, and what it will cost. The store decides."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from memwalk.cells import Cell, Recipe
 from memwalk.display.units import count, format_bytes, format_seconds
 from memwalk.errors import MemwalkError
 from memwalk.execution import cost
-from memwalk.execution.cluster.scripts import lifetime
-from memwalk.execution.plan import Batch, Task, check_memory, form_batches, form_tasks, try_out
+from memwalk.execution.plan import Batch, Task, check_memory, form_batches, form_tasks
 from memwalk.execution.shards import Share, share_of, within
+from memwalk.execution.trial import try_user_code
+from memwalk.pipeline.products import Fault
 from memwalk.pipeline.request import Request
 from memwalk.pipeline.results import paper_made_from, paper_product
 from memwalk.store.other_settings import describe_relatives, relatives
@@ -22,19 +24,40 @@ from memwalk.store.pieces import Piece, begun_cells, find_pieces
 from memwalk.store.survey import Survey, survey
 
 
+class Status(TypedDict):
+    """What `memwalk status --json` prints; docs/store.md explains each entry."""
+
+    total: int
+    done: int
+    missing: int
+    pieces: int
+    walkers_in_pieces: int
+    lacking: int
+    other_recipe: dict[str, object] | None
+    damaged_parts: list[str]
+    cpu_hours: float
+    memory_bytes: int
+    disk_bytes: int
+
+
 def _once_each(sweeps: Iterable[dict[Recipe, list[Cell]]]) -> dict[Recipe, set[Cell]]:
     merged: dict[Recipe, set[Cell]] = defaultdict(set)
-    for recipe, cells in (item for sweep in sweeps for item in sweep.items()):
-        merged[recipe].update(cells)
+    for sweep in sweeps:
+        for recipe, cells in sweep.items():
+            merged[recipe].update(cells)
     return merged
 
 
 class State:
+    """A request, and what the store held of it at one moment."""
+
     def __init__(self, request: Request, earlier: Sequence[Survey] = ()) -> None:
+        """The parts that `earlier` surveys of its sweeps have seen are not read again."""
         self.request = request
         self.surveys = survey(request.store, [results.sweep for results in request.sweeps], earlier)
         self.sweeps = list(zip(request.sweeps, self.surveys, strict=True))
-        self.pieces, damaged = find_pieces(request.store, {r for f in self.surveys for r in f.places.recipes})
+        recipes = {recipe for found in self.surveys for recipe in found.places.recipes}
+        self.pieces, damaged = find_pieces(request.store, recipes)
         self.damaged = self.surveys[0].damaged + damaged
 
     def refreshed(self) -> "State":
@@ -43,8 +66,9 @@ class State:
         Pieces are all read again: one that a join found damaged must show up here.
         """
         now = State(self.request, self.surveys)
-        kept = ["_share", *["batches", "_relatives"] * (now.stored == self.stored)]
-        vars(now).update({name: vars(self)[name] for name in kept if name in vars(self)})
+        now._share = self._share
+        if now.stored == self.stored:
+            now.batches, now._other_settings = self.batches, self._other_settings
         return now
 
     @property
@@ -54,15 +78,24 @@ class State:
 
     def spent_pieces(self) -> list[Path]:
         """Those whose cells are all in parts."""
-        held = ((p.path, np.any([f.holds(p.recipe, p.cells) for f in self.surveys], 0)) for p in self.pieces)
-        return [path for path, each in held if each.all()]
+        return [
+            piece.path
+            for piece in self.pieces
+            if np.any([found.holds(piece.recipe, piece.cells) for found in self.surveys], axis=0).all()
+        ]
 
-    def fault(self) -> str | None:
+    def fault(self) -> Fault | None:
         """The first reason why the results are not current."""
-        fault = next(filter(None, (results.first_fault(found) for results, found in self.sweeps)), None)
-        if self.request.paper and not fault:
-            return paper_product(self.request.sweeps).fault(paper_made_from(self.surveys))
-        return fault
+        for results, found in self.sweeps:
+            if fault := results.first_fault(found):
+                return fault
+        return self.paper_fault()
+
+    def paper_fault(self) -> Fault | None:
+        """Why the paper's figures are due, if they were asked for."""
+        if not self.request.paper:
+            return None
+        return paper_product(self.request.sweeps).fault(paper_made_from(self.surveys))
 
     @cached_property
     def _share(self) -> Share | None:
@@ -72,41 +105,43 @@ class State:
     @cached_property
     def batches(self) -> list[Batch]:
         """The missing cells; for a shard, its share of them."""
-        memory, begun = self.request.site.memory_per_worker(self.request.cores), begun_cells(self.pieces)
-        missing = _once_each(found.missing_cells() for found in self.surveys)
-        batches = [b for r, cells in missing.items() for b in form_batches(r, cells, memory, begun.get(r))]
+        memory = self.request.resources.memory_per_worker(self.request.cores)
+        partial, batches = begun_cells(self.pieces), []
+        for recipe, cells in _once_each(found.missing_cells() for found in self.surveys).items():
+            batches += form_batches(recipe, cells, memory, partial.get(recipe))
         return batches if self._share is None else within(batches, self._share)
 
     def check(self) -> None:
         """Refuse what no worker could finish."""
-        site = self.request.site
-        check_memory(self.batches, site.memory_per_worker(self.request.cores))
-        try_out(self.batches)
+        resources = self.request.resources
+        check_memory(self.batches, resources.memory_per_worker(self.request.cores))
+        try_user_code(self.batches)
         one_walker = max((batch.seconds / batch.recipe.walkers for batch in self.batches), default=0)
-        if site.is_batch and one_walker > lifetime(site) / 2:
+        if resources.is_batch and one_walker > resources.lifetime / 2:
             raise MemwalkError(
-                f"one walker takes about {format_seconds(one_walker)}, too long for walltime {site.walltime}"
+                f"one walker takes about {format_seconds(one_walker)}, too long for walltime {resources.walltime}"
             )
 
     @cached_property
     def tasks(self) -> list[Task]:
-        site = self.request.site
-        longest = lifetime(site) / 8 if site.is_batch else float("inf")
-        workers = self.request.cores if self.request.shard else site.workers(self.request.cores)
-        return list(form_tasks(self.batches, self.request.threads or workers, longest=longest))
+        request, resources = self.request, self.request.resources
+        longest = resources.lifetime / 8 if resources.is_batch else math.inf
+        workers = request.cores if request.shard else resources.workers(request.cores)
+        return list(form_tasks(self.batches, request.threads or workers, longest=longest))
 
     def _slowness(self) -> float:
         """How the time that the stored parts took compares with the cost model's."""
-        records = [holding.provenance for found in self.surveys for holding in found.used]
+        records = [part.provenance for found in self.surveys for part in found.used]
         estimated = sum(record["estimated_seconds"] for record in records)
         return sum(record["cpu_seconds"] for record in records) / estimated if estimated > 5 else 1.0
 
     @cached_property
-    def _relatives(self) -> dict[str, Any] | None:
-        lone = len(self.surveys) == 1 and self.surveys[0].missing
-        return relatives(self.request.store, self.surveys[0]) if lone else None
+    def _other_settings(self) -> dict[str, object] | None:
+        if len(self.surveys) > 1 or not self.surveys[0].missing:
+            return None
+        return relatives(self.request.store, self.surveys[0])
 
-    def status(self) -> dict[str, Any]:
+    def status(self) -> Status:
         disk = sum(cost.disk(t.recipe, len(t.cells), 1) for t in self.tasks if t.walkers.start == 0)
         disk += sum(cost.dataset_disk(f.sweep.recipe, f.total) for f in self.surveys if f.missing)
         return {
@@ -116,7 +151,7 @@ class State:
             "pieces": len({name for batch in self.batches for name in batch.pieces}),
             "walkers_in_pieces": sum(batch.stored * len(batch.cells) for batch in self.batches),
             "lacking": sum(int(found.lacking.sum()) for found in self.surveys),
-            "other_recipe": self._relatives,
+            "other_recipe": self._other_settings,
             "damaged_parts": [str(damage.path) for damage in self.damaged],
             "cpu_hours": sum(batch.seconds_left for batch in self.batches) * self._slowness() / 3600,
             "memory_bytes": max((batch.memory for batch in self.batches), default=0),

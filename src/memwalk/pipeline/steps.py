@@ -1,56 +1,172 @@
-"""The steps from the store to the results. The caller holds the folder; each is safe to kill.
+"""The three steps of a run: simulate, aggregate and report. The workflow's rules and `memwalk run` both call them.
 
-Each imports its own heavy libraries, so that a run loads only what it uses.
+Each is safe to kill. Each imports its own heavy libraries, so that a run loads only what it uses.
 """
+
+from __future__ import annotations
 
 import json
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from memwalk import __version__
-from memwalk.display.console import say
+from memwalk.display.console import Progress, say
+from memwalk.display.units import count
 from memwalk.errors import MemwalkError
-from memwalk.pipeline.products import linked_copy, remove
-from memwalk.pipeline.results import CELLS, DATASET, PROVENANCE, Results
-from memwalk.store.format import store_in
-from memwalk.store.survey import Survey
-from memwalk.system.files import locked, write_whole, writing_to
-from memwalk.system.parallel import mapping
+from memwalk.execution import cost
+from memwalk.execution.driver import Driver
+from memwalk.pipeline.products import holding, linked_copy
+from memwalk.pipeline.results import CELLS, DATASET, PROVENANCE, Results, paper_made_from, paper_product
+from memwalk.pipeline.session import Session
+from memwalk.pipeline.state import State
+from memwalk.store.inventory import set_aside
+from memwalk.store.pieces import discard, pieces_in
+from memwalk.store.survey import Survey, mark_format
+from memwalk.system.files import locked, remove, remove_temporaries, write_whole, writing_to
+from memwalk.system.signals import uninterrupted
 
-
-def _open(results: Results) -> Any:
+if TYPE_CHECKING:
     import xarray as xr
 
-    return xr.open_zarr(results.folder / DATASET, chunks=None)
+_MOST_IDLE_ROUNDS = 3
+# Guesses, which only decide whether workers are worth their start.
+_SECONDS_AN_ENTRY, _SECONDS_A_POINT, _REPORT_SECONDS, _PAPER_SECONDS = 1e-7, 1e-3, 2.0, 30.0
 
 
-def list_cells(results: Results, found: Survey) -> None:
-    """Write cells.json, from which the other steps take the cells that they rest on."""
-    write_whole(results.folder / CELLS, found.to_json())
+def simulate(session: Session, state: State) -> State:
+    """Compute and store the missing cells, and return the state after that."""
+    request, store = state.request, state.request.store
+    if state.damaged or any(survey.missing for survey in state.surveys):
+        with writing_to(store):
+            store.mkdir(parents=True, exist_ok=True)
+        session.join_store()
+        state = _without_damage(state.refreshed())
+        if not request.shard:  # a thousand shards must not all search the store
+            remove_temporaries(store)
+            remove_temporaries(pieces_in(store))
+        mark_format(store)
+    say(state.describe())
+    if state.tasks:
+        return _fill_store(session, state)
+    discard(state.spent_pieces())
+    return state
 
 
-def _dataset(results: Results, found: Survey, stage: Path, cores: int) -> None:
-    from memwalk.dataset.stored import write_dataset
+def _without_damage(state: State) -> State:
+    for damage in state.damaged:
+        say(set_aside(damage))
+    return state.refreshed() if state.damaged else state
 
-    write_dataset(store_in(results.folder.parent), found, stage / DATASET, cores)
+
+def _fill_store(session: Session, state: State) -> State:
+    """Plan, compute and survey in rounds: `target_error` may ask for more seeds, and other runs add to the store."""
+    progress, done_before = Progress(session.join_store().set_progress), _cells_done(state)
+    driver, idle_rounds = Driver(state.request.store, progress), 0
+    while tasks := [task for task in map(driver.without_failed, state.tasks) if task]:
+        driver.run(tasks, session.pool_for(tasks))
+        before, state = state, _without_damage(state.refreshed())
+        idle_rounds = idle_rounds + 1 if state.stored == before.stored else 0
+        if idle_rounds == _MOST_IDLE_ROUNDS:
+            raise MemwalkError(f"what the workers store does not show up in {state.request.store}")
+    discard(state.spent_pieces())
+    driver.raise_failures()
+    progress.show(0, count(_cells_done(state) - done_before, "cell"), last=True)
+    return state
 
 
-def _provenance(found: Survey) -> dict[str, Any]:
-    records = [holding.provenance for holding in found.used]
-    shares = np.bincount(found.part[found.part >= 0]) / [holding.places.size for holding in found.used]
+def _cells_done(state: State) -> int:
+    return sum(survey.done for survey in state.surveys)
+
+
+def list_cells(results: Results, survey: Survey) -> None:
+    """Write cells.json, from which the later steps take the cells that they rest on."""
+    write_whole(results.folder / CELLS, survey.to_json())
+
+
+def aggregate(session: Session, results: Results, survey: Survey, staged: Path | None = None) -> None:
+    """Build the dataset. It is put in place, or left as the folder `staged` for `publish`."""
+    with uninterrupted():  # an import may swallow a KeyboardInterrupt, or turn it into an ImportError
+        from memwalk.dataset.stored import write_dataset
+
+    sweep = survey.sweep
+    seconds = _SECONDS_AN_ENTRY * survey.done * cost.tally_entries(sweep.recipe)
+    seconds += _SECONDS_A_POINT * sweep.n_cells / len(sweep.axes["seed"])
+    with results.making("dataset", survey, staged) as stage:
+        write_dataset(session.request.store, survey, stage / DATASET, session.map_for(stage, seconds))
+
+
+def publish(results: Results, staged: Path) -> None:
+    """Put a staged dataset in place. The earlier one is not restored from here: Snakemake would delete it again."""
+    product = results.product("dataset")
+    with locked(results.folder, say), writing_to(results.folder):
+        made_from = results.made_from("dataset", results.listed_cells())
+        if fault := replace(product, folder=staged).fault(made_from):
+            raise MemwalkError(f"{fault}. Run the same command to go on.")
+        twin = linked_copy(staged)
+        product.publish(twin)
+        remove(twin)
+
+
+def summarise(results: Results, survey: Survey) -> None:
+    """Write summary.csv and provenance.json."""
+    with uninterrupted():
+        from memwalk.analysis.advice import advice
+        from memwalk.dataset.table import point_table
+
+    dataset = _open(results)
+    table = point_table(dataset)
+    verdicts = dict.fromkeys(("agrees", "relaxing", "disagrees"), 0) | Counter(table["verdict"])
+    record = {"verdicts": verdicts, "warnings": advice(dataset), **_provenance(survey)}
+    with results.making("summary", survey) as stage:
+        table.to_csv(stage / "summary.csv")
+        (stage / PROVENANCE).write_text(json.dumps(record, indent=2))
+
+
+def report(session: Session, results: Results, survey: Survey) -> None:
+    """Draw the figures, and write the page."""
+    with uninterrupted():
+        from memwalk.report.sweep import write_report
+
+    dataset = _open(results)
+    with results.making("report", survey) as stage:
+        each = session.map_for(stage, _REPORT_SECONDS)
+        name, provenance = results.folder.name, _provenance(survey)
+        write_report(dataset, stage, name=name, config_text=results.text, provenance=provenance, each=each)
+
+
+def report_paper(session: Session, state: State) -> None:
+    """Draw the paper's figures from the datasets of its sweeps."""
+    with uninterrupted():
+        from memwalk.report.paper import write_paper
+
+    sweeps = state.request.sweeps
+    product, datasets = paper_product(sweeps), {results.folder.name: _open(results) for results in sweeps}
+    with holding(product.folder), product.making(paper_made_from(state.surveys)) as stage:
+        write_paper(datasets, stage, session.map_for(stage, _PAPER_SECONDS))
+
+
+def _open(results: Results) -> xr.Dataset:
+    import xarray as xr
+
+    dataset: xr.Dataset = xr.open_zarr(results.folder / DATASET, chunks=None)
+    return dataset
+
+
+def _provenance(survey: Survey) -> dict[str, object]:
+    records = [part.provenance for part in survey.used]
+    shares = np.bincount(survey.part[survey.part >= 0]) / [part.places.size for part in survey.used]
     versions = {
         ", ".join(f"{name} {number}" for name, number in record["versions"].items()) for record in records
     }
     return {
         "aggregated_by": f"memwalk {__version__}",
-        "cells": found.total,
-        "missing": found.missing,
-        "lacking": int(found.lacking.sum()),
+        "cells": survey.total,
+        "missing": survey.missing,
+        "lacking": int(survey.lacking.sum()),
         "parts": len(records),
         "versions": sorted(versions),
         "hosts": sorted({record["host"] for record in records}),
@@ -59,58 +175,3 @@ def _provenance(found: Survey) -> dict[str, Any]:
         "last_part": max(record["created"] for record in records),
         "cpu_seconds": round(float(shares @ [record["cpu_seconds"] for record in records]), 1),
     }
-
-
-def _summary(results: Results, found: Survey, stage: Path, cores: int) -> None:
-    from memwalk.analysis.advice import advice
-    from memwalk.dataset.table import point_table
-
-    points = _open(results)
-    table = point_table(points)
-    table.to_csv(stage / "summary.csv")
-    verdicts = dict.fromkeys(("agrees", "relaxing", "disagrees"), 0) | Counter(table["verdict"])
-    (stage / PROVENANCE).write_text(
-        json.dumps({"verdicts": verdicts, "warnings": advice(points), **_provenance(found)}, indent=2)
-    )
-
-
-def _report(results: Results, found: Survey, stage: Path, cores: int) -> None:
-    from memwalk.report.sweep import write_report
-
-    shown = {"name": results.folder.name, "config_text": results.text}
-    with mapping(cores) as each:
-        write_report(_open(results), stage, provenance=_provenance(found), each=each, **shown)
-
-
-def paper(sweeps: Sequence[Results], stage: Path, cores: int) -> None:
-    from memwalk.report.paper import write_paper
-
-    with mapping(cores) as each:
-        write_paper({results.folder.name: _open(results) for results in sweeps}, stage, each)
-
-
-def make(name: str, results: Results, found: Survey, cores: int, staged: Path | None = None) -> None:
-    """Make a product, and put it in place unless it is to be `staged`."""
-    step = {"dataset": _dataset, "summary": _summary, "report": _report}[name]
-    with results.product(name).making(results.made_from(name, found), staged) as stage:
-        step(results, found, stage, cores)
-
-
-def make_from_dataset(name: str, results: Results, cores: int) -> None:
-    """For a job of its own, which Snakemake can be told to run without the jobs before it."""
-    found = results.listed_cells()
-    if fault := results.fault("dataset", found):
-        raise MemwalkError(f"{fault}. Let the rules aggregate and publish run first.")
-    make(name, results, found, cores)
-
-
-def publish(results: Results, staged: Path) -> None:
-    """Put a staged dataset in place. The earlier one is not restored from here: Snakemake would delete it again."""
-    product = results.product("dataset")
-    with locked(results.folder, say), writing_to(results.folder):
-        if fault := replace(product, folder=staged).fault(
-            results.made_from("dataset", results.listed_cells())
-        ):
-            raise MemwalkError(f"{fault}. Run the same command to go on.")
-        product.publish(twin := linked_copy(staged))
-        remove(twin)

@@ -40,7 +40,7 @@ def refuse_shards(resources: Resources) -> None:
 def submit(state: State) -> str:
     """Submit the first jobs of a run. Returns a line for the user on what they are."""
     request = state.request
-    earlier = Queue.of(request.site, _prefix(request))
+    earlier = Queue.of(request.resources, _prefix(request))
     earlier.look()  # if that fails, the submission meets the same trouble, and waits it out
     if ids := earlier.ids_staying():
         raise MemwalkError(
@@ -48,24 +48,24 @@ def submit(state: State) -> str:
         )
     clear_leftovers(request)
     first = SubmittedJob(_save_request(request), number=1, submitted_at=time.time())
-    if request.site.shards and state.batches:
-        return submit_shards(request, first, request.site.shards)
+    if request.resources.shards and state.batches:
+        return submit_shards(request, first, request.resources.shards)
     return submit_driver(request, first)
 
 
 def submit_driver(request: Request, job: SubmittedJob) -> str:
     """Submit the job that makes the results, on its own. Returns a line for the user."""
     with _all_or_nothing(request) as queue:
-        return _place_driver(queue, request.site, job)
+        return _place_driver(queue, request.resources, job)
 
 
 def submit_shards(request: Request, job: SubmittedJob, shards: int) -> str:
     """Submit an array, and the last job that waits for it. Returns a line for the user."""
     with _all_or_nothing(request) as queue:
         name = f"{queue.prefix}shards"
-        array = queue.place(array_job(request.site, name, job, shards))
+        array = queue.place(array_job(request.resources, name, job, shards))
         last = replace(job, number=job.number + 1)
-        line = _place_driver(queue, request.site, last, after=array.id if array else None)
+        line = _place_driver(queue, request.resources, last, after=array.id if array else None)
     return f"Submitted {shards} shards as job {array.id if array else name}. {line}"
 
 
@@ -84,7 +84,7 @@ def _prefix(request: Request) -> str:
 @contextmanager
 def _all_or_nothing(request: Request) -> Iterator[Queue]:
     """A queue for new jobs, which are cancelled if the block fails."""
-    queue = Queue.of(request.site, f"{_prefix(request)}{uuid.uuid4().hex[:6]}-")
+    queue = Queue.of(request.resources, f"{_prefix(request)}{uuid.uuid4().hex[:6]}-")
     try:
         yield queue
     except (MemwalkError, KeyboardInterrupt):
@@ -131,7 +131,7 @@ def seconds_left(state: State) -> float:
 
 def preview_jobs(state: State, *, submit: bool) -> list[str]:
     """Paragraphs for a dry run: the job scripts, and a warning if the work does not fit their walltime."""
-    request, resources = state.request, state.request.site
+    request, resources = state.request, state.request.resources
     if not resources.is_batch or request.shard:
         return []
     first = SubmittedJob(log_folder(request) / "request-RUN.pickle", number=1, submitted_at=time.time())
@@ -153,7 +153,7 @@ def preview_jobs(state: State, *, submit: bool) -> list[str]:
 
 
 def _walltime_warning(state: State, *, submit: bool) -> str | None:
-    resources, seconds = state.request.site, seconds_left(state)
+    resources, seconds = state.request.resources, seconds_left(state)
     if resources.shards:
         share = seconds / resources.shards / resources.cores
         if share > resources.lifetime:
@@ -177,12 +177,3 @@ def _walltime_warning(state: State, *, submit: bool) -> str | None:
                 f"{driver.walltime} allows, so it will take {math.ceil(least / driver.lifetime)} drivers in a row."
             )
     return None
-
-
-# The earlier names, until cli.py has switched.
-def preview(state: State, arguments: list[str], *, submitted: bool) -> list[str]:
-    return preview_jobs(state, submit=submitted)
-
-
-def submit_first(state: State, arguments: list[str]) -> str:
-    return submit(state)

@@ -48,15 +48,15 @@ def main(shard: str | None) -> None:
 def _state_of(job: SubmittedJob, shard: str | None) -> State:
     """The state of the submitted request, with the cores of this job."""
     request = load_request(job.request_file)
-    if not request.site.shards:
-        return State(replace(request, cores=request.site.of_driver().cores))
-    cores = request.site.cores  # a shard and the last job do the work themselves
+    if not request.resources.shards:
+        return State(replace(request, cores=request.resources.of_driver().cores))
+    cores = request.resources.cores  # a shard and the last job do the work themselves
     return State(replace(request, cores=cores, threads=cores, shard=read_shard(shard) if shard else None))
 
 
 def run_or_hand_over(state: State, job: SubmittedJob) -> None:
     """The work of a driver, or of the last job after an array."""
-    request, resources = state.request, state.request.site
+    request, resources = state.request, state.request.resources
     seconds_alone = seconds_left(state) / resources.cores
     if resources.shards and seconds_alone > min(resources.lifetime / 2, _WORTH_AN_ARRAY):
         if _has_progressed(state, job.submitted_at):

@@ -9,7 +9,6 @@ import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -20,9 +19,13 @@ from memwalk.system.process_identity import is_running, this_process, user_name
 
 _BEAT = 30.0  # seconds between heartbeats, at the most
 _FRESH = 180.0  # seconds; it allows for slow file systems, and for clocks that differ
+_SHOWN = ("id", "sweeps", "shard", "user", "host", "pid", "job", "jobs", "progress", "logs", "heartbeat")
+_JOBS_SHOWN = 5
 
 
 class Run(BaseModel):
+    """The record of one run, which is a file in the store."""
+
     model_config = ConfigDict(defer_build=True)
 
     id: str = Field(default_factory=lambda: uuid.uuid4().hex[:10], pattern="^[0-9a-f]{10}$")
@@ -40,7 +43,7 @@ class Run(BaseModel):
 
     job: str | None = None  # the batch job that it runs in
     restarts: int = 0  # of that job
-    turn: int = 0  # its place in a row of submitted jobs
+    place_in_chain: int = 0  # of submitted jobs
 
     scheduler: str | None = None  # set for as long as it may have jobs in that queue
     clusters: list[str] = []
@@ -51,13 +54,15 @@ class Run(BaseModel):
             return False
         if (running := is_running(self.owner)) is not None:
             return running
-        return not (asking and asking._follows(self)) and time.time() - self.heartbeat < _FRESH
+        if asking and asking._follows(self):
+            return False
+        return time.time() - self.heartbeat < _FRESH
 
     def _follows(self, other: "Run") -> bool:
         """Whether this run can only have begun after the other's end."""
         same_job = self.job is not None and self.job == other.job
-        if self.turn and self.logs == other.logs:
-            return other.turn < self.turn or same_job
+        if self.place_in_chain and self.logs == other.logs:
+            return other.place_in_chain < self.place_in_chain or same_job
         return same_job and other.restarts < self.restarts
 
     def waits_for(self, other: "Run") -> bool:
@@ -65,50 +70,43 @@ class Run(BaseModel):
             return True
         return not self.shard and bool(set(self.sweeps) & set(other.sweeps))
 
-    def shown(self) -> dict[str, Any]:
-        keys = (
-            "id",
-            "sweeps",
-            "shard",
-            "user",
-            "host",
-            "pid",
-            "job",
-            "jobs",
-            "progress",
-            "logs",
-            "heartbeat",
-        )
-        return {key: getattr(self, key) for key in keys}
+    def shown(self) -> dict[str, object]:
+        """What `status --json` prints of it."""
+        return {key: getattr(self, key) for key in _SHOWN}
 
     def __str__(self) -> str:
-        what = f"runs {', '.join(self.sweeps)}" if self.sweeps else "prunes the store"
-        facts = [
-            f"process {self.pid} of {self.user} on {self.host}{f' (job {self.job})' if self.job else ''}"
-        ]
-        facts.append(f"which {what}{f', shard {self.shard}' if self.shard else ''}")
+        who = f"process {self.pid} of {self.user} on {self.host}"
+        facts = [f"{who} (job {self.job})" if self.job else who]
         if self.sweeps:
+            facts.append(f"which runs {', '.join(self.sweeps)}")
+            if self.shard:
+                facts.append(f"shard {self.shard}")
             facts.append(f"{self.progress:.0%} done")
+        else:
+            facts.append("which prunes the store")
         if self.jobs:
-            facts.append(
-                f"{count(len(self.jobs), 'job')} ({' '.join(self.jobs[:5])}{' …' * (len(self.jobs) > 5)})"
-            )
-        return ", ".join([*facts, f"logs in {self.logs}"] if self.logs else facts)
+            ids = self.jobs if len(self.jobs) <= _JOBS_SHOWN else [*self.jobs[:_JOBS_SHOWN], "…"]
+            facts.append(f"{count(len(self.jobs), 'job')} ({' '.join(ids)})")
+        if self.logs:
+            facts.append(f"logs in {self.logs}")
+        return ", ".join(facts)
 
 
 def record_of(store: Path, run: Run) -> Path:
     return store / "runs" / f"{run.id}.json"
 
 
-def recorded(store: Path) -> Iterator[Run]:
-    """Live or not."""
+def recorded_runs(store: Path) -> Iterator[Run]:
+    """Every run that has a record in the store, whether it still runs or has died."""
     for path in sorted(store.glob("runs/[!.]*.json")):
         with suppress(OSError, ValueError):  # it has just ended, or the file is not a record
             yield Run.model_validate_json(path.read_bytes())
 
 
-def live(store: Path, asking: Run | None = None) -> list[Run]:
-    return [run for run in recorded(store) if (not asking or run.id != asking.id) and run.is_live(asking)]
+def live_runs(store: Path, asking: Run | None = None) -> list[Run]:
+    """The runs that are at work, but for the one that is `asking`."""
+    others = (run for run in recorded_runs(store) if asking is None or run.id != asking.id)
+    return [run for run in others if run.is_live(asking)]
 
 
 class Heartbeat:
@@ -118,6 +116,9 @@ class Heartbeat:
         self.store, self.run = store, run
         self.reporters: list[Callable[[], None]] = []  # they bring `run` up to date
         self._writing = threading.Lock()
+
+    def set_progress(self, share: float) -> None:
+        self.run.progress = share
 
     def beat(self) -> None:
         # A store that takes no write gives its own error where that matters, and a full one must still be pruned.
@@ -133,15 +134,17 @@ class Heartbeat:
             record_of(self.store, self.run).unlink()
 
     def _rival(self) -> Run | None:
-        return next(filter(self.run.waits_for, live(self.store, self.run)), None)
+        return next(filter(self.run.waits_for, live_runs(self.store, self.run)), None)
 
     def _enter(self, say: Callable[[str], None]) -> None:
         """Each writes before it looks, so of two that come at once, at least one sees the other."""
         pause, told = 0.1, False
         while True:
-            if not (rival := self._rival()):
+            rival = self._rival()
+            if rival is None:
                 self.beat()
-                if not (rival := self._rival()):
+                rival = self._rival()
+                if rival is None:
                     return
                 self._withdraw()
             if not told:
@@ -159,15 +162,15 @@ class Heartbeat:
     def held(self, say: Callable[[str], None]) -> Iterator["Heartbeat"]:
         """Wait for the runs that must go first, and be live until the block ends."""
         stop = threading.Event()
-        heart = threading.Thread(target=self._keep_beating, args=[stop], name="memwalk-heart", daemon=True)
+        beating = threading.Thread(target=self._keep_beating, args=[stop], name="memwalk-heart", daemon=True)
         try:
             self._enter(say)
-            heart.start()
+            beating.start()
             yield self
         finally:
             stop.set()
-            if heart.is_alive():
-                heart.join()
+            if beating.is_alive():
+                beating.join()
             self.run.ended = True
             if self.run.scheduler:  # the record stays, for the next run to cancel what is left
                 self.beat()

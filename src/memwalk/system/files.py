@@ -19,13 +19,13 @@ TEMPORARY = ".tmp-"
 _DAY = 86400  # seconds
 
 # A lock belongs to a whole process, and closing any descriptor of its file frees it. So threads take turns first.
-_turns: dict[Path, threading.Lock] = {}
-os.register_at_fork(after_in_child=_turns.clear)
+_thread_locks: dict[Path, threading.Lock] = {}
+os.register_at_fork(after_in_child=_thread_locks.clear)
 
 
 @contextmanager
 def writing_to(folder: Path) -> Iterator[None]:
-    """SubmittedJob a full disk or a read-only folder into a message."""
+    """Turn a full disk or a read-only folder into a message."""
     try:
         yield
     except OSError as error:
@@ -51,7 +51,10 @@ def temporary_in(folder: Path) -> Path:
 
 
 def remove(path: Path) -> None:
-    shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink(missing_ok=True)
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
 
 
 def remove_temporaries(folder: Path) -> None:
@@ -99,7 +102,7 @@ def locked(folder: Path, say: Callable[[str], None], name: str = ".lock") -> Ite
 
     This only spares work: on some file systems a lock holds within one node, or not at all.
     """
-    with _turns.setdefault((folder / name).resolve(), threading.Lock()):
+    with _thread_locks.setdefault((folder / name).resolve(), threading.Lock()):
         with writing_to(folder):
             folder.mkdir(parents=True, exist_ok=True)
             descriptor = os.open(folder / name, os.O_RDWR | os.O_CREAT, 0o666)

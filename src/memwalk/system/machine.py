@@ -1,32 +1,27 @@
-"""The cores and the memory that this process may use."""
+"""The cores and the memory that this process may use: within affinity, cgroup quota and Slurm's allocation."""
 
 import os
-import sys
-from importlib.util import find_spec
-from pathlib import Path
 
 
-def _ask(package: str, constant: str) -> int:
-    """A constant of Dask's module `system`. It is run alone: importing its package takes as long as a small run."""
-    spec = find_spec(package)
-    assert spec is not None
-    assert spec.origin is not None
-    source = Path(spec.origin).with_name("system.py").read_text()
-    names: dict[str, object] = {"__name__": f"{package}.system", "LINUX": sys.platform == "linux"}
-    exec(source.replace("from dask._compatibility import LINUX", ""), names)
-    return int(str(names[constant]))
-
-
-def _granted(name: str) -> int:
+def _granted(name: str) -> int | None:
+    """A limit of the Slurm job around this process, which not every cluster enforces."""
     value = os.environ.get(f"SLURM_{name}", "")
-    return int(value) if value.isdigit() else 0
+    return int(value) if value.isdigit() and int(value) > 0 else None
 
 
 def available_cores() -> int:
-    """Within affinity, cgroup quota and Slurm's allocation, which not every site enforces."""
-    return min(filter(None, [_ask("dask", "CPU_COUNT"), _granted("CPUS_ON_NODE")]))
+    from dask.system import cpu_count
+
+    cores: int = cpu_count()
+    return min(cores, _granted("CPUS_ON_NODE") or cores)
 
 
 def available_memory() -> int:
-    megabytes = _granted("MEM_PER_NODE") or _granted("MEM_PER_CPU") * (_granted("CPUS_ON_NODE") or 1)
-    return min(filter(None, [_ask("distributed", "MEMORY_LIMIT"), megabytes * 2**20]))
+    from distributed.system import memory_limit
+
+    memory: int = memory_limit()
+    if megabytes := _granted("MEM_PER_NODE"):
+        return min(memory, megabytes * 2**20)
+    if megabytes := _granted("MEM_PER_CPU"):
+        return min(memory, megabytes * (_granted("CPUS_ON_NODE") or 1) * 2**20)
+    return memory

@@ -1,6 +1,7 @@
 """A process of memwalk's own. Ctrl-C, a closed terminal and a batch system's signal all unwind it the same way."""
 
 import atexit
+import ctypes
 import gc
 import os
 import signal
@@ -8,18 +9,22 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from functools import cache
+from types import FrameType
 
 INTERRUPTED = "Interrupted. Every finished cell is stored: run the same command to go on."
 # At a job's time limit LSF sends SIGUSR2, as Grid Engine does with -notify. SIGALRM is `time_limit`'s.
 _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR2, signal.SIGALRM)
+
+Handler = Callable[[int, FrameType | None], object]
+_interruptible: set[int] = set()  # the ids of threads
 
 
 class OutOfTimeError(Exception):
     """A `time_limit` has passed, and its block is unwound."""
 
 
-def on_stop(handler: Callable[[int, Any], None]) -> dict[signal.Signals, Any]:
+def on_stop(handler: Handler) -> dict[signal.Signals, Handler | int | None]:
     """Handle the stop signals, except a SIGHUP that `nohup` turned off. Returns the handlers from before."""
     if threading.current_thread() is not threading.main_thread():  # no signal reaches any other
         return {}
@@ -28,18 +33,50 @@ def on_stop(handler: Callable[[int, Any], None]) -> dict[signal.Signals, Any]:
     return {stop: signal.signal(stop, handler) for stop in wanted if signal.getsignal(stop) is not None}
 
 
-def _interrupt(number: int, frame: Any) -> None:
+def _interrupt(number: int, frame: FrameType | None) -> None:
     on_stop(lambda *_: None)  # later signals must not cut the clean-up short
     raise KeyboardInterrupt(number)
 
 
-def take_over() -> None:
+def tune_process() -> None:
     """Settings for the whole process, which `memwalk.run` may not make in the user's."""
-    on_stop(_interrupt)
     gc.set_threshold(200_000)  # importing and compiling make many objects and little garbage
     atexit.register(gc.freeze)  # and so there is none worth a last search
     os.environ["MPLBACKEND"] = "agg"  # one inherited from a notebook need not exist here
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the cores go to processes
+
+
+def take_over() -> None:
+    """Make this process memwalk's own: tune it, and let every stop signal raise KeyboardInterrupt."""
+    on_stop(_interrupt)
+    tune_process()
+
+
+@cache
+def forward_stops() -> None:
+    """Let stop signals raise KeyboardInterrupt in `interruptible` threads, whatever Python handles them with."""
+
+    def forward() -> None:
+        while number := os.read(reading, 1):
+            while number[0] in _STOPS and _interruptible:
+                thread = ctypes.c_ulong(_interruptible.pop())
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(KeyboardInterrupt))
+
+    if threading.current_thread() is threading.main_thread():
+        reading, writing = os.pipe()
+        os.set_blocking(writing, False)
+        signal.set_wakeup_fd(writing)
+        threading.Thread(target=forward, name="memwalk-signals", daemon=True).start()
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Python interrupts the main thread alone. In this block, `forward_stops` interrupts the current one too."""
+    _interruptible.add(threading.get_ident())
+    try:
+        yield
+    finally:
+        _interruptible.discard(threading.get_ident())
 
 
 @contextmanager

@@ -22,7 +22,7 @@ from memwalk.execution.cluster.resources import Resources
 from memwalk.execution.cluster.scripts import TLS_FILES, worker_job
 from memwalk.execution.cluster.systems.base import JobSpec
 from memwalk.execution.dask_failures import allow_open_files
-from memwalk.execution.dask_pools import DaskPool, own_scheduler
+from memwalk.execution.dask_pools import DaskPool, address_of, own_scheduler
 from memwalk.store.heartbeat import Heartbeat
 from memwalk.system.files import write_whole, writing_to
 
@@ -69,7 +69,7 @@ def job_pool(resources: Resources, heartbeat: Heartbeat, logs: Path) -> Iterator
         logs.mkdir(parents=True, exist_ok=True)
     keys = keys_of(heartbeat.store, run)
     security = Security.temporary() if resources.tls else None
-    protocol, host = "tls://" if security else "tcp://", driver_address(resources)
+    host = driver_address(resources)
 
     def report_jobs() -> None:
         run.jobs, run.clusters = [job.id for job in queue.jobs], sorted(queue.clusters)
@@ -79,10 +79,8 @@ def job_pool(resources: Resources, heartbeat: Heartbeat, logs: Path) -> Iterator
             run.scheduler = None
 
     with ExitStack() as stack:
-        client = stack.enter_context(
-            own_scheduler(resources, n_workers=0, host=host, protocol=protocol, security=security)
-        )
-        address = client.scheduler.address
+        client = stack.enter_context(own_scheduler(resources, host, security))
+        address = address_of(client)
 
         def make_job(name: str, log: Path) -> JobSpec:
             if security:

@@ -10,7 +10,7 @@ from memwalk.display.units import count
 from memwalk.errors import MemwalkError
 from memwalk.execution.cluster.queue import Queue
 from memwalk.execution.cluster.systems import SYSTEMS
-from memwalk.store.heartbeat import Run, record_of, recorded
+from memwalk.store.heartbeat import Run, record_of, recorded_runs
 from memwalk.system.files import remove_temporaries
 
 _WEEK = 7 * 86400  # seconds after which jobs that cannot be cancelled are forgotten
@@ -28,7 +28,7 @@ def keys_of(store: Path, run: Run) -> Path:
 
 def clear_dead_runs(store: Path, asking: Run, say: Callable[[str], None]) -> None:
     """Cancel the jobs of runs that have died, and remove their keys and records."""
-    for run in recorded(store):
+    for run in recorded_runs(store):
         if run.id == asking.id or run.is_live(asking):
             continue
         shutil.rmtree(keys_of(store, run), ignore_errors=True)

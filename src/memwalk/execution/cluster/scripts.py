@@ -65,8 +65,3 @@ def array_job(resources: Resources, name: str, job: SubmittedJob, shards: int) -
     log = f'{shlex.quote(str(job.logs))}/"shard-{index}.log"'
     commands = _run_request(resources, job, f' --shard "{index}/{shards}"')
     return replace(_job(resources, name, log, commands), array=Array(shards, resources.max_jobs))
-
-
-def lifetime(resources: Resources) -> int:
-    """The earlier name of `Resources.lifetime`, until nothing imports it."""
-    return resources.lifetime
