@@ -18,7 +18,7 @@ from memwalk.analysis.verdict import judge
 from memwalk.config import Tolerance
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from compare.samples import RULES, joined, looped, mislabelled, simulated
+from analysis.samples import RULES, joined, looped, mislabelled, simulated
 
 TOLERANCE = Tolerance()
 Q = [0, 0.0003, 0.005, 0.02, 0.05, 0.11, 0.16, 0.22, 0.28, 0.35, 0.45, 0.55, 0.7, 0.85, 0.95, 1]
@@ -34,12 +34,12 @@ def shares_used(data, judged):
     """The greatest share of each empirical allowance that a point needs beyond three standard errors."""
     known = np.isfinite(judged.p0_theory.values)
     points, limit = Points(data, np.flatnonzero(known)), judged.p0_theory.values[known]
-    times, rare = trajectory.checkpoints(points.t_max), 4.5 / points.walkers
+    times, rare = points.checkpoints, 4.5 / points.walkers
     finite = lines.late_curves(points, times)
-    if np.isfinite(points.slots):  # its allowances are not the empirical ones alone
+    if "p0_bias" in data:  # its allowances are not the empirical ones alone
         return ""
     if points.from_trap:
-        mean, error = trajectory.late_means(points)
+        mean, error = points.late_means()
         first = (finite - mean - 3 * error - rare[:, None]) / (trajectory.greatest_lag(points, times) + 1e-5)
     else:
         rise = points["p0_drift"] + 3 * points.error("p0_drift")

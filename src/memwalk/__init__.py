@@ -21,7 +21,7 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
-def __getattr__(name: str) -> _typing.Any:
+def __getattr__(name: str) -> object:
     # Imported on first use, so that the command line starts without numba, scipy or xarray.
     if name in ("paths", "run", "simulate"):
         return getattr(_importlib.import_module(f"memwalk.api.{name}"), name)

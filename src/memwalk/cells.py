@@ -6,84 +6,118 @@ A parameter that stands at its default is no part of it, so that a new one orpha
 import hashlib
 import json
 import struct
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field, fields, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import repeat
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple, Self
 
 from memwalk.display.units import format_whole
-from memwalk.models.parameters import AXES, DEFAULTS, FIRST_AXES, Lengths
-from memwalk.models.parameters import Cell as Cell
+from memwalk.models import DEFAULTS, MODELS
+from memwalk.models.base import Model, Setting
+from memwalk.models.engine import Engine
+from memwalk_kernels.schedule import Schedule
 
-if TYPE_CHECKING:
-    from memwalk_kernels.schedule import Schedule
-
-Site = tuple[int, ...]  # without trailing zeros
-
-
-def padded(site: Site, d: int) -> tuple[int, ...]:
-    return site + (0,) * (d - len(site))
+Columns = dict[str, list[float]]  # the values of some cells, by axis
 
 
-def digest(value: Any) -> str:
+class Cell(NamedTuple):
+    """One combination of the axes. The store's format gives every cell the first six."""
+
+    q: float
+    gamma: float
+    mu: float
+    d: int
+    tau: float
+    seed: int
+    others: tuple[tuple[str, float], ...] = ()  # the further axes that are off their default, sorted by name
+
+    def value(self, name: str) -> float:
+        if name in FIRST_AXES:
+            first: float = getattr(self, name)
+            return first
+        others = dict(self.others)
+        return others[name] if name in others else DEFAULTS[name]
+
+
+FIRST_AXES = Cell._fields[:-1]
+
+
+def digest(value: object) -> str:
     """A short name for JSON data."""
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:20]
 
 
-def to_columns(cells: Iterable[Cell]) -> dict[str, list[Any]]:
-    *axes, own = map(list, zip(*cells, strict=True))
-    columns = dict(zip(AXES, axes, strict=True))
-    used = {
-        name: values
-        for name, values in columns.items()
-        if name in FIRST_AXES or {*values} != {DEFAULTS[name]}
-    }
-    return used | {name: [pairs[i][1] for pairs in own] for i, (name, _) in enumerate(own[0])}
+def to_columns(cells: Iterable[Cell]) -> Columns:
+    *first, others = map(list, zip(*cells, strict=True))
+    columns: Columns = dict(zip(FIRST_AXES, first, strict=True))
+    for name in sorted({name for pairs in set(others) for name, _ in pairs}):
+        columns[name] = [dict(pairs).get(name, DEFAULTS.get(name, 0.0)) for pairs in others]
+    return columns
 
 
-def from_columns(columns: Mapping[str, Iterable[Any]]) -> list[Cell]:
-    axes = (columns[name] if name in columns else repeat(DEFAULTS[name]) for name in AXES)
-    pairs = [zip(repeat(name), columns[name]) for name in sorted(columns.keys() - AXES.keys())]
-    return list(map(Cell._make, zip(*axes, zip(*pairs, strict=True) if pairs else repeat(()), strict=False)))
+def from_columns(columns: Mapping[str, Iterable[float]]) -> list[Cell]:
+    first = [columns[name] if name in columns else repeat(DEFAULTS[name]) for name in FIRST_AXES]
+    names = sorted(columns.keys() - FIRST_AXES)
+
+    def off_default(values: tuple[float, ...]) -> tuple[tuple[str, float], ...]:
+        return tuple((name, x) for name, x in zip(names, values, strict=True) if x != DEFAULTS.get(name))
+
+    others = map(off_default, zip(*(columns[name] for name in names), strict=True)) if names else repeat(())
+    return list(map(Cell._make, zip(*first, others, strict=False)))
 
 
-def describe(columns: Mapping[str, Iterable[Any]], most: int = 40) -> str:
+def describe(columns: Mapping[str, Iterable[float]], most: int = 40) -> str:
     """Name some cells by the values that occur in them."""
 
-    def listed(values: list[Any]) -> str:
-        shown = (
-            values if len(values) <= most else [*values[:2], "…", f"{values[-1]} ({len(values):,} values)"]
-        )
-        return ", ".join(map(str, shown))
+    def listed(values: list[float]) -> str:
+        if len(values) <= most:
+            return ", ".join(map(str, values))
+        return f"{values[0]}, {values[1]}, …, {values[-1]} ({len(values):,} values)"
 
     return "; ".join(f"{name} = {listed(sorted(set(values)))}" for name, values in columns.items())
 
 
-def _frozen(value: Any) -> Any:
-    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+def _hashable(value: Setting | list[Setting]) -> Setting:
+    return tuple(map(_hashable, value)) if isinstance(value, list) else value
+
+
+def _settings_of(models: Iterable[Model]) -> tuple[tuple[str, Setting], ...]:
+    return tuple(sorted(item for model in models for item in model.identity().items()))
+
+
+_OWN_KEYS = ("t_max", "walkers", "streams", "map_times", "map_radius", "kernel_version")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Recipe(Lengths):
-    """All that decides a cell's bits besides its own values. The cells of a sweep share one."""
+class Recipe:
+    """All that decides a cell's bits besides its own values.
 
-    x0: Site
+    A recipe that was read from the store only names its cells. One that a sweep made also has the models, to run them.
+    """
+
+    t_max: int
+    walkers: int
     streams: str
     map_times: tuple[int, ...]
     map_radius: int
     kernel_version: int | str  # text for kernels that were edited and behave differently
-    traps: tuple[tuple[Site, float], ...] = ()  # besides the origin's: where, and γ
-    model: str | None = None  # the digest of the code of a user's rule
-    source: str = field(default="", compare=False, repr=False)  # that code, which only its sweep has
+    settings: tuple[tuple[str, Setting], ...] = ()  # the `identity` of each model, sorted by key
+    given_models: tuple[Model, ...] | None = field(default=None, compare=False, repr=False)
+    is_companion: bool = field(default=False, compare=False)
+
+    def with_models(self, models: Iterable[Model]) -> Self:
+        models = tuple(models)
+        return replace(self, settings=_settings_of(models), given_models=models)
 
     @classmethod
-    def from_json(cls, data: dict[str, Any]) -> "Recipe":
-        return cls(**{key: _frozen(value) for key, value in data.items()})
+    def from_json(cls, data: Mapping[str, Any]) -> Self:
+        values: dict[str, Any] = {key: _hashable(value) for key, value in data.items()}
+        own = {key: values.pop(key) for key in _OWN_KEYS}
+        return cls(**own, settings=tuple(sorted(values.items())))
 
-    def to_json(self) -> dict[str, Any]:
-        defaults = {key.name: key.default for key in fields(self)} | {"source": self.source}
-        return {name: value for name, value in asdict(self).items() if value != defaults[name]}
+    def to_json(self) -> dict[str, Setting]:
+        return {key: getattr(self, key) for key in _OWN_KEYS} | dict(self.settings)
 
     def __str__(self) -> str:
         return ", ".join(f"{name} {format_whole(value)}" for name, value in self.to_json().items() if value)
@@ -92,23 +126,64 @@ class Recipe(Lengths):
     def digest(self) -> str:
         return digest(self.to_json())
 
-    @cached_property
-    def schedule(self) -> "Schedule":
-        from memwalk_kernels.schedule import Schedule  # here, so that reading a config needs no numpy
+    def unknown_keys(self, axes: Iterable[str]) -> set[str]:
+        """Those of its settings, and of its cells' axes, that no model of this memwalk has."""
+        keys, unknown_axes = {key for key, _ in self.settings}, set(axes) - set(FIRST_AXES)
+        unknown = set(keys)
+        for kind in MODELS:
+            unknown -= kind.model_fields.keys()
+            unknown_axes -= kind.cell_axes.keys()
+            if kind.names_its_axes and keys & kind.model_fields.keys():
+                unknown_axes = set()
+        return unknown | unknown_axes
 
-        return Schedule(self.t_max, self.map_times, self.map_radius, self.history)
+    @property
+    def x0(self) -> Setting:
+        return self.to_json()["x0"]
+
+    @property
+    def models(self) -> tuple[Model, ...]:
+        assert self.given_models is not None, "a recipe from the store has no models"
+        return self.given_models
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        schedule = Schedule(self.t_max, self.map_times, self.map_radius)
+        for model in self.models:
+            schedule = model.schedule(schedule)
+        return schedule
 
     @property
     def companions(self) -> tuple["Recipe", ...]:
-        """What else a cell is run with: a quarter of the slots, which shows what their number does."""
-        if self.history is None or not self.schedule.overwrites:
-            return ()
-        return (replace(self, history=self.history // 4),)
+        """What else each cell is run with."""
+        found = []
+        for model in self.models:
+            if other := model.companion(self.t_max):
+                recipe = self.with_models(other if each is model else each for each in self.models)
+                found.append(replace(recipe, is_companion=True))
+        return tuple(found)
+
+    @property
+    def user_code(self) -> str | None:
+        """The name of a file of the user's that its cells run."""
+        return next(filter(None, (model.user_code() for model in self.models)), None)
+
+    def engine(self, cells: Sequence[Cell]) -> Engine:
+        """What runs these cells. They decide on a model that has only axes, since equal recipes may differ in that."""
+        given = {type(model): model for model in self.models if model.always_used or type(model).model_fields}
+        off_default = {name for cell in cells for name, _ in cell.others}
+        models = []
+        for kind in MODELS:
+            if kind in given:
+                models.append(given[kind])
+            elif not off_default.isdisjoint(kind.cell_axes):
+                models.append(kind.model_construct())
+        engines = [engine for model in models if (engine := model.engine())]
+        return engines[-1](self, cells, models)
 
     def stream_key(self, cell: Cell) -> tuple[int, int]:
         if self.streams == "common":
             return cell.seed, 0
-        values = {name: value for name, (value,) in to_columns([cell]).items()}
-        packed = struct.pack("<dddqdq", *map(values.pop, FIRST_AXES))
-        packed += "".join(f"{name}={value!r};" for name, value in sorted(values.items())).encode()
+        packed = struct.pack("<dddqdq", *cell[: len(FIRST_AXES)])
+        packed += "".join(f"{name}={value!r};" for name, value in cell.others).encode()
         return cell.seed, int.from_bytes(hashlib.sha256(packed).digest()[:8], "little") | 1

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from memwalk.config import Sweep, axis, sweep_from_mapping
+from memwalk.config import Sweep, sweep_from_mapping
+from memwalk.parsing import axis
 
 BASE = {"q": 0.1, "gamma": 0.8, "mu": 2, "d": 2, "seed": [0, 1], "t_max": 100, "walkers": 5}
 FIRST = ("q", "gamma", "mu", "d")
@@ -44,22 +45,22 @@ def test_forget_power_0_is_the_base_model(load, text):
 )
 def test_several_starts(load, text, typed, starts):
     sweep = load(text(x0=typed, forget_time="[5]"))
-    assert sweep.starts == sweep.axes["x0"] == starts
+    assert sweep.axes["x0"] == starts
     assert sweep.dims == (*FIRST, "forget_time", "x0", "seed")
-    assert (sweep.n_cells, sweep.recipe.x0) == (8 * len(starts), starts[0])
+    assert (sweep.n_cells, sweep.recipe.to_json()["x0"]) == (8 * len(starts), starts[0])
     assert Sweep.model_validate_json(sweep.model_dump_json()) == sweep
 
 
 @pytest.mark.parametrize(("typed", "site"), [("[0, 5]", (0, 5)), ("(-5, 5)", (-5, 5)), ("[]", ())])
 def test_a_flat_list_is_one_start(load, text, typed, site):
     for sweep in (load(text(x0=typed)), load(text(), f"x0={typed}")):
-        assert sweep.starts == (site,)
+        assert sweep.x0 == site
         assert "x0" not in sweep.axes
 
 
 def test_traps_keep_their_order(load, text):
     sweep = load(text(traps="[{at: [5, 0], gamma: 0.8}, {At: (-1,2), γ: 1}, {at: 3, gamma: 0}]", history=64))
-    assert sweep.recipe.traps == (((5,), 0.8), ((-1, 2), 1), ((3,), 0))
+    assert sweep.recipe.to_json()["traps"] == (((5,), 0.8), ((-1, 2), 1), ((3,), 0))
     assert Sweep.model_validate_json(sweep.model_dump_json()) == sweep
     assert len({sweep, sweep_from_mapping(sweep.model_dump(), "dump")}) == 1
 
@@ -67,8 +68,8 @@ def test_traps_keep_their_order(load, text):
 def test_sites_from_arrays():
     traps = [{"at": np.array([i, 0]), "gamma": np.float32(0.15)} for i in range(1, 64)]
     sweep = sweep_from_mapping(BASE | {"traps": traps, "x0": np.array([[5, 0], [0, 0]])}, "call")
-    assert sweep.recipe.traps == tuple(((i,), 0.15) for i in range(1, 64))
-    assert sweep.starts == ((), (5,))
+    assert sweep.recipe.to_json()["traps"] == tuple(((i,), 0.15) for i in range(1, 64))
+    assert sweep.x0 == ((), (5,))
 
 
 def test_n_seeds_is_a_way_to_write_seeds(load, text):
@@ -109,8 +110,8 @@ TRAP = "{at: [5], gamma: 0.5}"
     ("values", "start"),
     [
         ({"forget_power": 1, "forget_time": 5}, "10: forget_time: cannot go with forget_power"),
-        ({"forget_power": "[0, 1]", "history": 64}, "9: forget_power: cannot go with history"),
-        ({"forget_time": 5, "history": 64}, "9: forget_time: cannot go with history"),
+        ({"forget_power": "[0, 1]", "history": 64}, "10: history: cannot go with forget_power"),
+        ({"forget_time": 5, "history": 64}, "10: history: cannot go with forget_time"),
         ({"x0": "[[0], 5]"}, "9: x0: 5 is not a site; for several starts"),
         ({"x0": "[0, 5, 10]"}, "9: x0: [0, 5, 10] has 3 coordinates, but the smallest d is 2; for several"),
         ({"x0": "\n- [0]\n- [1, 2, 3]"}, "11: x0: [1, 2, 3] has 3 coordinates"),

@@ -80,6 +80,7 @@ def test_overrides_leave_the_data_alone():
     assert data["grid"] == {"q": 0.1}
 
 
-def test_reader_does_not_import_numpy():
-    code = "import sys, memwalk.config; sys.exit('numpy' in sys.modules)"
+def test_reading_a_config_imports_no_slow_library():
+    slow = {"numba", "scipy", "xarray", "matplotlib", "zarr", "dask"}
+    code = f"import sys, memwalk.config; sys.exit(bool({slow} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

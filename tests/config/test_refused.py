@@ -2,8 +2,9 @@
 
 import pytest
 
-from memwalk.config import axis, load_sweep, yaml_tree
+from memwalk.config import load_sweep
 from memwalk.errors import ConfigError
+from memwalk.parsing import axis, yaml_tree
 
 PLACES = {"q": "2: grid.q", "mu": "4: grid.mu", "d": "5: grid.d", "seed": "6: grid.seed"}
 PLACES |= {"t_max": "7: t_max", "walkers": "8: walkers"}

@@ -34,7 +34,7 @@ def test_parameters_are_axes(load, ring):
     assert tuple(sweep.axes) == ("q", "gamma", "mu", "d", "tau", "L", "a", "seed")
     assert sweep.dims == ("q", "gamma", "mu", "d", "L", "seed")
     assert (repr(sweep.axes["L"]), sweep.axes["a"], sweep.n_cells) == ("(10.0, 20.0)", (1,), 16)
-    assert (sweep.recipe.model, sweep.recipe.source) == (code_digest(SOURCE), SOURCE)
+    assert (sweep.recipe.to_json()["model"], sweep.recipe.user_code) == (code_digest(SOURCE), "ring.py")
     assert load(ring(), "parameters.L=5").parameters == {"L": 5, "a": 1}
     assert "L: 2 values (10, 20)\ngamma = 0.8, mu = 2, a = 1," in echo(sweep)
     assert echo(sweep).endswith("model: the function walk in ring.py")

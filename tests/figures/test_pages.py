@@ -141,7 +141,7 @@ def test_the_charts_of_differences_and_of_the_threshold(levy):
 def test_the_sample_curves_lie_around_the_threshold(frame):
     empty = frame(q=np.arange(1, 100) / 100, gamma=[0, 0.8], mu=[0.5, 2])
     grid = judged(empty.assign(p0=empty.q * empty.gamma * empty.mu * empty.d))
-    few = around_threshold(through(grid, sample(grid), q=99))
+    few = around_threshold(through(grid, sample(grid), {"q": 99}))
     assert (few.gamma, few.mu, few.q.values.tolist()) == (0.8, 0.5, [0.08, 0.17, 0.25, 0.5])  # q_c = 0.166
 
 

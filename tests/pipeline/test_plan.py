@@ -7,11 +7,10 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from memwalk.cells import to_columns
+from memwalk.cells import FIRST_AXES, to_columns
 from memwalk.config import sweep_from_mapping
 from memwalk.dataset.blocks import chunk_lengths
 from memwalk.execution.plan import form_batches, form_tasks
-from memwalk.models.parameters import FIRST_AXES
 from memwalk.store.grid_index import GridIndex
 from memwalk_kernels import layout
 
@@ -72,7 +71,7 @@ def test_every_walker_of_every_missing_cell_is_planned_once(config, workers, mem
 @seeded
 @given(st.lists(st.integers(1, 700), min_size=6, max_size=6).filter(lambda sizes: math.prod(sizes) > 512))
 def test_chunks_are_neither_large_nor_many(sizes):
-    sizes = dict(zip(FIRST_AXES, sizes, strict=True))
+    sizes = dict(zip(reversed(FIRST_AXES), sizes, strict=True))
     lengths = chunk_lengths(sizes, 512)
     assert 128 < math.prod(lengths.values()) <= 512
     assert lengths["q"] == sizes["q"] or sizes["q"] > 512

@@ -10,7 +10,7 @@ import xarray as xr
 
 from memwalk import paths, simulate, theory
 from memwalk.analysis.predictions import predicted
-from memwalk.config import DATASET_NAMES, load_sweep
+from memwalk.config import load_sweep, sweep_from_mapping
 from memwalk.errors import ConfigError
 from running import ROOT, SMALL, changed, memwalk, open_sweep, parts, stored_cells, write
 
@@ -181,5 +181,5 @@ def test_the_same_cells_under_another_recipe_are_pointed_out(finished, change, d
 @pytest.mark.slow
 def test_no_parameter_of_a_rule_can_take_a_name_of_the_dataset(build):
     rest = {"history": 64, "traps": [{"at": [1], "gamma": 0.5}], "target_error": 0.1, "x0": [[0], [2]]}
-    ds = build(SMALL | rest | {"record": {"map_times": 5}})
-    assert set(ds.variables) - {*SMALL["grid"], "tau", "x0"} <= DATASET_NAMES
+    config = SMALL | rest | {"record": {"map_times": 5}}
+    assert set(build(config).variables) <= sweep_from_mapping(config, "test").names_taken()

@@ -4,14 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from memwalk.analysis.predictions import from_trap
-from memwalk.models.parameters import POINT_AXES
+from memwalk.analysis.predictions import predicted
+from memwalk.models import models_in
+from memwalk.models.base import Formula
+from memwalk.models.start import from_trap
+from memwalk.moments import Floats as Floats
 
-Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Times = NDArray[np.int64 | np.float64]
+
+# Recorded times whose halves are recorded too, so that t/2 < t' ≤ t is a whole number of windows.
+_CHECKPOINTS = np.array(
+    [1, 2, 4, 8, 16, 32, *(m * 10**k for k in range(8) for m in (100, 320))]
+    + [float(10**k) for k in (10, 12, 15, 20, 25, 30, 40, 50, 70, 100, 140, 200)]
+)
 
 
 @dataclass(frozen=True)
@@ -36,10 +44,19 @@ class Points:
 
     @property
     def parameters(self) -> xr.Dataset:
-        values = {name: ("point", self[name]) for name in POINT_AXES if name in self.data.variables}
-        return xr.Dataset(
-            values, {"x0_site": ("point", np.where(self.from_trap, "0", "off"))}, self.data.attrs
-        )
+        """The points without their variables, as the theory takes them."""
+        names = [
+            name for model in models_in(self.data) for name in model.axes() if name in self.data.variables
+        ]
+        values = {name: ("point", self[name]) for name in names if self.data[name].dtype.kind in "fiu"}
+        starts = {"x0_site": ("point", np.where(self.from_trap, "0", "off"))}
+        return xr.Dataset(values, starts, self.data.attrs)
+
+    def predicted(self, function: Formula, **given: ArrayLike) -> Floats:
+        """A function of `memwalk.theory`, with the point first. NaN where it does not apply."""
+        parameters = self.parameters
+        values = predicted(function, parameters, **given)
+        return values.broadcast_like(parameters.x0_site).transpose("point", ...).values
 
     @property
     def walkers(self) -> Floats:
@@ -54,10 +71,9 @@ class Points:
         return float(self.data.attrs["t_max"])
 
     @property
-    def slots(self) -> float:
-        """Of a bounded history; inf for the exact walk."""
-        slots = self.data.attrs.get("history", np.inf)
-        return float(slots if slots <= self.t_max else np.inf)
+    def checkpoints(self) -> Times:
+        """The ends of the doublings of time that are compared with theory. The last is that of p0."""
+        return np.append(_CHECKPOINTS[self.t_max > _CHECKPOINTS], self.t_max)
 
     @property
     def from_trap(self) -> Flags:
@@ -67,3 +83,16 @@ class Points:
         """The standard deviation, across walkers, of the share of 0..t spent on the trap: [point, time]."""
         error = self.error("visits_trap")[:, np.searchsorted(self.t, times)]
         return error / (times + 1) * np.sqrt(self.walkers)[:, None]
+
+    def late_means(self, window: str = "p0_window", last: str = "p0") -> tuple[Floats, Floats]:
+        """The share of t/2 < t' ≤ t on the trap at each checkpoint, and its standard error: [point, time].
+
+        The errors of the windows are added as if fully correlated, which bounds that of their mean.
+        """
+        ends = self.checkpoints[:-1]
+        t, steps = self.t[:, None], self.data["window"].values[:, None]
+        weights = ((t > ends // 2) & (t <= ends)) * steps / (ends - ends // 2)
+        return (
+            np.column_stack([self[window] @ weights, self[last]]),
+            np.column_stack([self.error(window) @ weights, self.error(last)]),
+        )

@@ -31,7 +31,7 @@ def _masses(points: Points) -> Floats:
     """The profile is even and so are the bins, so half of them will do."""
     lo, hi = points.data["bin_lo"].values, points.data["bin_hi"].values
     first, last = (xr.DataArray(edge[lo >= 0], dims="bin") for edge in (lo, hi))
-    half = lines.line(theory.profile_mass, points, lo=first, hi=last)
+    half = points.predicted(theory.profile_mass, lo=first, hi=last)
     return np.hstack([half[:, :0:-1], half])
 
 

@@ -2,38 +2,14 @@
 
 import numpy as np
 
-from memwalk.analysis import history, lines, noise
+from memwalk.analysis import lines, noise
 from memwalk.analysis.points import Flags, Floats, Points, Times
 from memwalk.config import Tolerance
-
-# Recorded times whose halves are recorded too, so that t/2 < t' ≤ t is a whole number of windows.
-_CHECKPOINTS = np.array(
-    [1, 2, 4, 8, 16, 32, *(m * 10**k for k in range(8) for m in (100, 320))]
-    + [float(10**k) for k in (10, 12, 15, 20, 25, 30, 40, 50, 70, 100, 140, 200)]
-)
+from memwalk.models import models_in
 
 # Empirical, both of them; `benchmarks/verdicts.py` measures how much of each the right model uses.
 LAG = 1.25
 RISE = 0.25
-
-
-def checkpoints(t_max: float) -> Times:
-    """The ends of the doublings of time that are compared with theory. The last is that of p0."""
-    return np.append(_CHECKPOINTS[t_max > _CHECKPOINTS], t_max)
-
-
-def late_means(points: Points, window: str = "p0_window", last: str = "p0") -> tuple[Floats, Floats]:
-    """The share of t/2 < t' ≤ t on the trap at each checkpoint, and its standard error: [point, time].
-
-    The errors of the windows are added as if fully correlated, which bounds that of their mean.
-    """
-    ends = checkpoints(points.t_max)[:-1]
-    t, steps = points.t[:, None], points.data["window"].values[:, None]
-    weights = ((t > ends // 2) & (t <= ends)) * steps / (ends - ends // 2)
-    return (
-        np.column_stack([points[window] @ weights, points[last]]),
-        np.column_stack([points.error(window) @ weights, points.error(last)]),
-    )
 
 
 def greatest_lag(points: Points, times: Times) -> Floats:
@@ -74,13 +50,12 @@ def _stalled(points: Points, limit: Floats, tolerance: Tolerance) -> Flags:
 
 def explained(points: Points, limit: Floats, finite: Floats, tolerance: Tolerance) -> Flags:
     """`finite` is the theory at the checkpoints, for a start on the trap."""
-    least, greatest = noise.plausible(*late_means(points), points.walkers[:, None], tolerance)
-    times = checkpoints(points.t_max)
-    if np.isfinite(points.slots):
-        bias, _ = late_means(points, "p0_window_bias", "p0_bias")
+    least, greatest = noise.plausible(*points.late_means(), points.walkers[:, None], tolerance)
+    times = points.checkpoints
+    for model in models_in(points.data):
+        bias = model.bias(points)
         least, greatest = least - np.maximum(bias, 0), greatest - np.minimum(bias, 0)
-        # Where walkers may have lost the trap from their slots, no value is too low.
-        greatest[history.may_be_lost(points, finite) & (times >= points.slots)] = 1
+        greatest = np.where(model.may_fall_short(points, finite), 1, greatest)
     within = (least <= finite) & (finite - greatest_lag(points, times) <= greatest)
     # A start on the trap is a head start, except in windows short enough for the parity of t to matter.
     ceiling = np.where(points["q"][:, None] == 1, 0, np.where(times < 16, 1, finite))

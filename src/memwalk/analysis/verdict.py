@@ -1,36 +1,46 @@
 """The verdict on each point. docs/verdict.md states the rule."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from memwalk import theory
-from memwalk.analysis import forecast, history, lines, noise, profile, trajectory
+from memwalk.analysis import forecast, lines, noise, profile, trajectory
 from memwalk.analysis.points import Flags, Floats, Points
 from memwalk.analysis.predictions import applies
 from memwalk.config import Tolerance
+from memwalk.models import models_in
+from memwalk.models.base import Finding
 
-LONG_NAMES = {
-    "p0_theory": "P0 at t = ∞ in theory",
-    "q_c": "critical reset probability in theory",
-    "verdict": "p0 against p0_theory: agrees, relaxing, disagrees, no_theory or missing",
-    "p0_finite": "finite-time theory of p0, for a start on the trap",
-    "t_needed": "rough t_max from which a relaxing point would agree; inf is beyond 1e300",
-    "profile_distance": "largest difference between occupation and the t = ∞ profile in the mass of an interval",
-    "profile_verdict": "occupation against the t = ∞ profile, in the words of verdict",
-}
-_ONLY_WITH = {
-    "history": {"history_needed": "the least history that would do for this point; inf if none would"},
-    "traps": {"p_trap_theory": "share of time on each trap at t = ∞ in theory"},
+FINDINGS = {
+    "p0_theory": Finding("P0 at t = ∞ in theory"),
+    "q_c": Finding("critical reset probability in theory"),
+    "verdict": Finding("p0 against p0_theory: agrees, relaxing, disagrees, no_theory or missing"),
+    "p0_finite": Finding("finite-time theory of p0, for a start on the trap"),
+    "t_needed": Finding("rough t_max from which a relaxing point would agree; inf is beyond 1e300"),
+    "profile_distance": Finding(
+        "largest difference between occupation and the t = ∞ profile in the mass of an interval"
+    ),
+    "profile_verdict": Finding("occupation against the t = ∞ profile, in the words of verdict"),
 }
 
 
 def _agrees(points: Points, limit: Floats, tolerance: Tolerance) -> Flags:
-    """With a bounded history, anything between p0 and p0 less its bias counts."""
+    """Where a model approximates the walk, anything between p0 and p0 − its bias counts."""
     gap = points["p0"] - limit
-    if "p0_bias" in points.data:
-        gap -= np.clip(gap, np.minimum(points["p0_bias"], 0), np.maximum(points["p0_bias"], 0))
+    for model in models_in(points.data):
+        bias = np.atleast_2d(model.bias(points))[:, -1]
+        gap -= np.clip(gap, np.minimum(bias, 0), np.maximum(bias, 0))
     return np.abs(gap) <= noise.allowed(points.error("p0"), tolerance)
+
+
+def _described(values: Mapping[str, ArrayLike], findings: Mapping[str, Finding]) -> dict[str, xr.Variable]:
+    return {
+        name: xr.Variable(("point", *findings[name].dims), found, {"long_name": findings[name].long_name})
+        for name, found in values.items()
+    }
 
 
 def _words(agrees: Flags, explained: Flags) -> NDArray[np.str_]:
@@ -41,10 +51,10 @@ def judge(points: xr.Dataset, tolerance: Tolerance) -> xr.Dataset:
     """Compare simulation with theory, point by point.
 
     `points` has the simulated variables, seeds pooled, and `pooled_walkers` over a flat dimension `point`, with
-    the parameters as its coordinates. The result has variables over `point`, and perhaps `trap`.
+    the parameters as its coordinates. The result has variables over `point`, and over what dimensions the models add.
     """
     every = Points(points, np.arange(points.sizes["point"]))
-    limit, times = lines.line(theory.p0, every), trajectory.checkpoints(every.t_max)
+    limit, times = every.predicted(theory.p0), every.checkpoints
     judged = np.isfinite(limit) & (every.walkers > 0)
     # Where there is no finite-time theory, nothing can rule out that a point is still on its way.
     timed = np.isfinite(limit) & applies(theory.p0_late, every.parameters.assign_coords(x0_site="0")).values
@@ -55,7 +65,7 @@ def judge(points: xr.Dataset, tolerance: Tolerance) -> xr.Dataset:
 
     verdict = np.where(every.walkers > 0, "no_theory", "missing").astype("<U9")
     profile_verdict = verdict.copy()
-    t_needed, distance, slots = np.full((3, len(every)), np.nan)
+    t_needed, distance = np.full((2, len(every)), np.nan)
     verdict[judged] = _words(_agrees(every.where(judged), limit[judged], tolerance), explained[judged])
 
     slow = (verdict == "relaxing") & every.from_trap & timed
@@ -70,31 +80,19 @@ def judge(points: xr.Dataset, tolerance: Tolerance) -> xr.Dataset:
 
     # Rounded, since the last bits of a matrix product depend on how many points share it.
     p0_finite = np.where(every.from_trap, finite[:, -1].round(9), np.nan)
-    values = {
+    values: dict[str, ArrayLike] = {
         "p0_theory": limit,
-        "q_c": lines.line(theory.q_c, every),
+        "q_c": every.predicted(theory.q_c),
         "verdict": verdict,
         "p0_finite": p0_finite,
         "t_needed": t_needed,
         "profile_distance": distance.round(9),
         "profile_verdict": profile_verdict,
-        "history_needed": slots,
     }
-    expected, found = np.where(np.isnan(p0_finite), limit, p0_finite), every["found"]
-    if "traps" in points.attrs:  # the history has to find and keep the best of them
-        shares = values["p_trap_theory"] = lines.line(theory.p_trap, every)
-        best = every.rows, np.nan_to_num(shares).argmax(axis=1)
-        expected, found = shares[best], every["trap_found"].swapaxes(1, 2)[best]
-    if "history" in points.attrs:
-        slots[judged] = history.needed(every.where(judged), expected[judged], found[judged], tolerance)
-
-    names = LONG_NAMES | {
-        k: v for key, more in _ONLY_WITH.items() if key in points.attrs for k, v in more.items()
-    }
-    dims = ("point", "trap")
-    return xr.Dataset(
-        {n: (dims[: values[n].ndim], values[n], {"long_name": text}) for n, text in names.items()}
-    )
+    found = _described(values, FINDINGS)
+    for model in models_in(points):
+        found |= _described(model.judge(Points(points.assign(found), every.rows), tolerance), model.findings)
+    return xr.Dataset(found)
 
 
 def _judge_profile(

@@ -4,24 +4,23 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from memwalk.config import Sweep, sweep_from_mapping
+from memwalk.config.sweep import MOST_WALKERS
 from memwalk.dataset.frame import empty_dataset
 from memwalk.display.units import format_bytes, format_whole
 from memwalk.errors import ConfigError
 from memwalk.execution.cluster.site import Site
-from memwalk.execution.compute import positions, try_rule
-from memwalk.execution.plan import check_memory, form_batches
-from memwalk.models.parameters import SHARED
+from memwalk.execution.plan import check_memory, form_batches, try_out
 from memwalk.store.grid_index import GridIndex
 
 
-def _times(sweep: Sweep, stride: Any, times: ArrayLike | None) -> Sequence[int]:
+def _times(sweep: Sweep, stride: object, times: ArrayLike | None) -> Sequence[int]:
     if times is None:
         if not isinstance(stride, int | float | np.integer) or stride < 1 or stride % 1:
             raise ConfigError(f"paths: stride must be a whole number from 1 on, not {stride!r}")
@@ -86,10 +85,10 @@ def paths(
     >>> bool(on_trap.sel(t=100) == memwalk.simulate(**cell, walkers=20).p0_t.sel(t=100).item())
     True
     """
-    settings: dict[str, Any] = {name: value for name, value in locals().items() if value is not None}
+    settings: dict[str, object] = {name: value for name, value in locals().items() if value is not None}
     settings = {name: value for name, value in settings.items() if name not in ("stride", "times")}
     if isinstance(walkers, range):
-        if not walkers or walkers.step != 1 or walkers.start < 0 or walkers.stop > SHARED["walkers"].high:
+        if not walkers or walkers.step != 1 or walkers.start < 0 or walkers.stop > MOST_WALKERS:
             raise ConfigError(
                 f"paths: walkers must be a count or a range such as range(10, 20), not {walkers}"
             )
@@ -111,15 +110,17 @@ def paths(
         )
     (batch,) = form_batches(sweep.recipe, GridIndex(sweep).cells()[sweep.recipe], memory)
     check_memory([batch], memory)
-    try_rule([batch])
+    try_out([batch])
 
     frame = empty_dataset(sweep)
-    frame = frame.drop_dims([dim for dim in frame.dims if dim not in (*sweep.dims, "trap")])
+    of_models = [dim for model in sweep.models for dim in model.inner_dims]
+    frame = frame.drop_dims([dim for dim in frame.dims if dim not in (*sweep.dims, *of_models)])
     labels = np.array(kept, np.int64 if sweep.t_max < 2**63 else float)
     coords = {
         "walker": ("walker", np.array(chosen), {"long_name": "number of the walker in its cell"}),
         "t": ("t", labels, {"long_name": "time"}),
         "axis": ("axis", np.arange(sweep.grid.d[0]), {"long_name": "axis of the lattice"}),
     }
-    position = ("walker", "t", "axis"), positions(batch, chosen, kept), {"long_name": "site of the walker"}
+    sites = batch.engine.positions(batch.coordinate_bytes, chosen, kept)[..., 0]
+    position = ("walker", "t", "axis"), sites, {"long_name": "site of the walker"}
     return frame.squeeze(sweep.dims).assign_coords(coords).assign(position=position)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from memwalk.cells import to_columns
 from memwalk.config import sweep_from_mapping
-from memwalk.dataset.build import Indices, Source, build
+from memwalk.dataset.build import Indices, Source, Writable, build
 from memwalk.execution.cluster.site import Site
 from memwalk.execution.compute import run_batch, stack
 from memwalk.execution.plan import check_memory, form_batches
-from memwalk.store.format import Sums
+from memwalk.moments import Sums
 from memwalk.store.grid_index import GridIndex
 
 
@@ -84,7 +84,7 @@ def simulate(
     >>> sweep.p0.values.ravel().round(1)
     array([0.3, 0.6])
     """
-    settings: dict[str, Any] = {name: value for name, value in locals().items() if name != "theory"}
+    settings: dict[str, object] = {name: value for name, value in locals().items() if name != "theory"}
     record = {name: settings.pop(name) for name in ("map_times", "map_radius")}
     sweep = sweep_from_mapping(settings | {"record": record}, "simulate")
 
@@ -99,8 +99,8 @@ def simulate(
 
     large: dict[str, xr.Variable] = {}
 
-    def create(name: str, blank: xr.Variable) -> Any:
+    def create(name: str, blank: xr.Variable) -> Writable:
         large[name] = blank.copy(data=np.empty(blank.shape))
-        return large[name].data
+        return large[name].values
 
     return build(sweep, Source(part, row, parts.__getitem__, _rows), create, judged=theory).assign(large)

@@ -4,28 +4,23 @@ import json
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-from memwalk.config.model import Sweep
+from pydantic.json_schema import JsonSchemaValue
+
+from memwalk.config.sweep import Sweep
 
 _HEAD = """\
 <!-- Generated from memwalk.config.Sweep by: python -m memwalk.config.reference . -->
 # Keys of a sweep file
 
-An axis is a number, a range, or a list of both. The axes are the keys under `grid` and `parameters`, `tau`,
-`forget_power`, `forget_time` and `record.map_times`.
+An axis is a number, a range, or a list of both. The axes are the keys under `grid`, those for which a list adds a
+dimension, and `record.map_times`.
 [The manual](config.md) has the ranges, the accepted spellings and the limits.
 `config/schema.json` describes the same keys to an editor.
 
 | key | meaning | allowed | default |
 |---|---|---|---|
 """
-_ALLOWED = {
-    "traps": "a list of `{at: SITE, gamma: 0 to 1}`",
-    "model": "`FILE.py`",
-    "parameters": "`NAME: AXIS`",
-    "fill_in": "`true` or `false`",
-}
 
 
 def generate() -> dict[str, str]:
@@ -41,12 +36,12 @@ def generate() -> dict[str, str]:
     }
 
 
-def _rows(section: dict[str, Any], sections: dict[str, Any], prefix: str = "") -> Iterator[str]:
+def _rows(section: JsonSchemaValue, sections: JsonSchemaValue, prefix: str = "") -> Iterator[str]:
     for name, key in section["properties"].items():
         if "$ref" in key:
             yield from _rows(sections[key["$ref"].rpartition("/")[2]], sections, f"{prefix}{name}.")
         else:
-            allowed = _ALLOWED.get(name) or key.get("$comment") or "`{}` or `{}`".format(*key["enum"])
+            allowed = key.get("$comment") or "`{}` or `{}`".format(*key["enum"])
             default = f"`{json.dumps(key['default'])}`".replace('"', "") if "default" in key else "required"
             yield f"| `{prefix}{name}` | {key['description']} | {allowed} | {default} |\n"
 

@@ -1,6 +1,8 @@
 """The config that `memwalk init` writes."""
 
-TEMPLATE = """\
+from memwalk.models import MODELS
+
+_TEXT = """\
 # A memwalk sweep. Run it with: memwalk run THIS_FILE
 # Add values later and run it again: only the missing cells are computed.
 
@@ -17,14 +19,7 @@ t_max: 1e5    # steps per walker
 walkers: 250  # per cell, so per seed
 
 # The rest is optional and shows the defaults.
-# history: null       # a number of positions to keep, such as 65536: an approximation that reaches t_max = 1e300
-# x0: [0]             # starting site, padded with zeros to d; [[0], [5], [10]] is three starts
-# tau: 1              # probability per step that an emptied trap refills; a list adds a dimension
-# forget_power: null  # b: a reset weighs a past time by (lag + 1)^-b; a list adds a dimension
-# forget_time: null   # or by exp(-lag / forget_time)
-# traps: []           # traps besides the origin's, such as [{at: [5], gamma: 0.8}]
-# model: null         # a Python file with a step rule of your own, which a run executes
-# parameters: {}      # that rule's own axes, such as {L: [10, 20]}
+{models}
 # n_seeds: null       # 10 means the seeds 0 to 9, in place of seed above
 # target_error: null  # with 1e-3, each point uses only as many of the seeds as that error of p0 needs
 # streams: common     # cells of one seed share random numbers; "independent" is slower
@@ -36,3 +31,6 @@ walkers: 250  # per cell, so per seed
 #   sigmas: 3
 #   absolute: 0.002
 """
+_OF_MODELS = [f"# {key:<18}  # {comment}" for kind in MODELS for key, comment in kind.template.items()]
+
+TEMPLATE = _TEXT.replace("{models}", "\n".join(_OF_MODELS))

@@ -17,20 +17,20 @@ _FEW_POINTS = 50_000
 
 
 def chunk_lengths(sizes: dict[str, int], cells: int) -> dict[str, int]:
-    """Whole curves in q first, then as much of each further axis as keeps a chunk within `cells`."""
+    """As much of each axis as keeps a chunk within `cells`, from the last of `sizes` to the first."""
     lengths = {}
-    for axis in reversed(slowest_first(sizes)):
+    for axis in reversed(sizes):
         lengths[axis] = math.ceil(sizes[axis] / math.ceil(sizes[axis] / max(cells, 1)))
         cells //= lengths[axis]
     return lengths
 
 
 def chunks_of(sweep: Sweep, times: int = 1) -> dict[str, int]:
-    """The shape of a chunk of cells, or of one that many `times` larger."""
+    """The shape of a chunk of cells, or of one that many `times` larger. It has whole curves in q if it can."""
     cells = min(
         max(_CHUNK_CELLS, sweep.n_cells // _AIMED_CHUNKS), MOST_ENTRIES // cost.tally_entries(sweep.recipe)
     )
-    return chunk_lengths({name: len(values) for name, values in sweep.axes.items()}, times * cells)
+    return chunk_lengths({name: len(sweep.axes[name]) for name in slowest_first(sweep)}, times * cells)
 
 
 def _cuts(start: int, stop: int, length: int) -> list[slice]:
@@ -44,9 +44,9 @@ def runs_of(sweep: Sweep) -> Iterator[list[Block]]:
     points. With many points, and so few seeds, the other way round is smaller.
     """
     lengths, sizes = chunks_of(sweep), {name: len(values) for name, values in sweep.axes.items()}
-    order = slowest_first(sizes)
+    order = slowest_first(sweep)
     if sweep.n_cells // sizes["seed"] > _FEW_POINTS:
-        order.sort(key="seed".__eq__)
+        order = [*(axis for axis in order if axis != "seed"), "seed"]
     steps = lengths | {"seed": lengths["seed"] * _CHUNKS_A_RUN}
     for cut in product(*(_cuts(0, sizes[axis], steps[axis]) for axis in order)):
         *points, seeds = (cut[order.index(axis)] for axis in sizes)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial, reduce
 from operator import add
-from typing import Any
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -13,48 +13,58 @@ from numpy.typing import NDArray
 from memwalk.config import Sweep
 from memwalk.dataset.blocks import Block, runs_of
 from memwalk.dataset.frame import empty_dataset
-from memwalk.dataset.moments import COMPANION, Moments, unrecorded
 from memwalk.dataset.variables import evaluate, recorded
 from memwalk.execution.mapping import Map
-from memwalk.store.format import Sums
+from memwalk.moments import COMPANION, Moments, Sums, unrecorded
 
 _POINTS_AT_ONCE = 512
 Indices = NDArray[np.int32]
+Fetched = TypeVar("Fetched")  # a part, in whatever form it is sent to a worker
+
+
+class Writable(Protocol):
+    """An array of NumPy or of Zarr."""
+
+    def __setitem__(self, place: Block, values: NDArray[np.float64], /) -> None: ...
 
 
 @dataclass(frozen=True)
-class Source:
+class Source(Generic[Fetched]):
     """Where the tallies are. `part` and `row` lie over the sweep's recipes and its grid; part is −1 for no cell."""
 
     part: Indices
     row: Indices
-    fetch: Callable[[int], Any]  # called once for each part, in this process
-    read: Callable[[Any, Indices], Sums]  # some rows of what was fetched, in any process
+    fetch: Callable[[int], Fetched]  # called once for each part, in this process
+    read: Callable[[Fetched, Indices], Sums]  # some rows of what was fetched, in any process
 
 
 @dataclass(frozen=True)
-class _Run:
+class _Run(Generic[Fetched]):
     chunks: list[tuple[Block, Indices, Indices]]
-    parts: dict[int, Any]
+    parts: dict[int, Fetched]
 
 
 def _hidden(sweep: Sweep) -> list[str]:
     return [axis for axis in sweep.axes if axis not in sweep.dims]
 
 
-def _fetched(sweep: Sweep, source: Source) -> Iterator[_Run]:
+def _fetched(sweep: Sweep, source: Source[Fetched]) -> Iterator[_Run[Fetched]]:
     part = np.where((source.part >= 0).all(axis=0), source.part, -1)
     runs = [[(block, part[:, *block], source.row[:, *block]) for block in run] for run in runs_of(sweep)]
     needs = [{int(n) for _, part, _ in run for n in np.unique(part)} - {-1} for run in runs]
     last_use = {number: index for index, numbers in enumerate(needs) for number in numbers}
-    held: dict[int, Any] = {}
+    held: dict[int, Fetched] = {}
     for index, (run, numbers) in enumerate(zip(runs, needs, strict=True)):
         held |= {number: source.fetch(number) for number in numbers - held.keys()}
         yield _Run(run, {n: held.pop(n) if last_use[n] == index else held[n] for n in numbers})
 
 
 def _fill(
-    sweep: Sweep, frame: xr.Dataset, read: Callable[..., Sums], arrays: dict[str, Any], run: _Run
+    sweep: Sweep,
+    frame: xr.Dataset,
+    read: Callable[[Fetched, Indices], Sums],
+    arrays: dict[str, Writable],
+    run: _Run[Fetched],
 ) -> tuple[Block, Moments]:
     """Write the variables that have a seed axis. Returns the last chunk, and the tallies with the seeds pooled."""
     recipe, axes, pooled = sweep.recipe, tuple(sweep.axes), []
@@ -136,8 +146,8 @@ def _of_points(
 
 def build(
     sweep: Sweep,
-    source: Source,
-    create: Callable[[str, xr.Variable], Any],
+    source: Source[Fetched],
+    create: Callable[[str, xr.Variable], Writable],
     each: Map = map,
     *,
     judged: bool = True,

@@ -1,37 +1,16 @@
-"""The registry of simulated variables. Each entry gives a variable and its standard error, `<name>_err`."""
+"""The simulated variables that every walk has. Each entry gives a variable and its standard error, `<name>_err`."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from memwalk.cells import Recipe
-from memwalk.dataset.moments import Floats, Moments, UnrecordedError
-from memwalk_kernels.schedule import Schedule
-
-Estimate = tuple[Floats, Floats]
-
-
-@dataclass(frozen=True)
-class Variable:
-    name: str
-    dims: tuple[str, ...]  # after the grid's
-    long_name: str
-    estimate: Callable[[Moments], Estimate]
-    pooled: bool = False  # over seeds, so without that dimension
-    needs: str = ""  # the settings of the recipe without which there is no such variable
-
-    def long_names(self) -> dict[str, str]:
-        return {
-            self.name: self.long_name,
-            f"{self.name}_err": f"standard error of {self.name} across walkers",
-        }
+from memwalk.moments import Estimate, Floats, Moments, UnrecordedError, Variable
 
 
 def _late_p0(m: Moments) -> Estimate:
-    mean, error = m.estimate("octaves", int(np.diff(m.schedule.octaves)[1]))
+    mean, error = m.estimate("octaves", m.late_steps)
     return mean[..., 1], error[..., 1]
 
 
@@ -64,20 +43,6 @@ def _visits(tally: str) -> Callable[[Moments], Estimate]:
     def estimate(m: Moments) -> Estimate:
         mean, error = m.estimate(tally)
         return mean * m.schedule.visits_per_slot, error * m.schedule.visits_per_slot
-
-    return estimate
-
-
-def _bias(
-    of: Callable[[Moments], Estimate], times: Callable[[Schedule], Any]
-) -> Callable[[Moments], Estimate]:
-    """N slots shift a mean by c/N, so a quarter of them shift it four times as far. Before t = N they do nothing."""
-
-    def estimate(m: Moments) -> Estimate:
-        (mean, error), slots = of(m), m.schedule.history or 0
-        coarse, coarse_error = of(m.companion(slots // 4)) if m.schedule.overwrites else (mean, error)
-        factor = (times(m.schedule) >= slots) / (slots / (slots // 4) - 1)
-        return (coarse - mean) * factor, np.hypot(coarse_error, error) * factor
 
     return estimate
 
@@ -118,25 +83,15 @@ def _median_passage(m: Moments) -> Estimate:
     return quantile(half), (quantile(half + step) - quantile(half - step)) / 2
 
 
-def _late_traps(m: Moments) -> Estimate:
-    return m.estimate("traps_late", int(np.diff(m.schedule.octaves)[1]))
-
-
-def _by_trap(tally: str, *, per_step: bool) -> Callable[[Moments], Estimate]:
-    def estimate(m: Moments) -> Estimate:
-        steps = m.schedule.windows[:, None] if per_step else 1
-        mean, error = (
-            x.reshape(*m.walkers.shape, len(m.schedule.times), -1) / steps for x in m.estimate(tally)
-        )
-        return mean, error
-
-    return estimate
-
-
 _T = ("t",)
 VARIABLES = (
     Variable(
-        "p0", (), "share of time on the trap over t_max/2 < t ≤ t_max, seeds pooled", _late_p0, pooled=True
+        "p0",
+        (),
+        "share of time on the trap over t_max/2 < t ≤ t_max, seeds pooled",
+        _late_p0,
+        pooled=True,
+        has_bias=True,
     ),
     Variable("p0_drift", (), "p0 minus the same share over t_max/4 < t ≤ t_max/2", _drift, pooled=True),
     Variable("p0_seed", (), "share of time on the trap over t_max/2 < t ≤ t_max, by seed", _late_p0),
@@ -146,6 +101,7 @@ VARIABLES = (
         _T,
         "share of time on the trap over the window that ends at t",
         _window,
+        has_bias=True,
     ),
     Variable("visits_trap", _T, "times spent on the trap up to and including t", _visits("visits_trap")),
     Variable("visits_x0", _T, "times spent on x0 up to and including t", _visits("visits_x0")),
@@ -166,28 +122,6 @@ VARIABLES = (
         "distance", ("r",), "late-time probability of the distance from the trap", _histogram("distance")
     ),
     Variable(
-        "occupation_map",
-        ("map_t", "x", "y"),
-        "probability of the first two coordinates at map_t",
-        _map,
-        needs="map_times",
-    ),
-    Variable(
-        "p0_bias",
-        (),
-        "estimate of what the bounded history adds to p0",
-        _bias(_late_p0, lambda schedule: schedule.t_max),
-        pooled=True,
-        needs="history",
-    ),
-    Variable(
-        "p0_window_bias",
-        _T,
-        "estimate of what the bounded history adds to p0_window",
-        _bias(_window, lambda schedule: schedule.times),
-        needs="history",
-    ),
-    Variable(
         "p0_distribution",
         ("share",),
         "share of walkers by their own late share of time on the trap",
@@ -206,41 +140,18 @@ VARIABLES = (
         _median_passage,
         pooled=True,
     ),
-    Variable(
-        "p_trap",
-        ("trap",),
-        "share of t_max/2 < t ≤ t_max spent on each trap, seeds pooled",
-        _late_traps,
-        pooled=True,
-        needs="traps",
-    ),
-    Variable(
-        "p_trap_bias",
-        ("trap",),
-        "estimate of what the bounded history adds to p_trap",
-        _bias(_late_traps, lambda schedule: schedule.t_max),
-        pooled=True,
-        needs="traps history",
-    ),
-    Variable(
-        "p_trap_window",
-        ("t", "trap"),
-        "share of time on each trap over the window that ends at t",
-        _by_trap("traps_window", per_step=True),
-        needs="traps",
-    ),
-    Variable(
-        "trap_found",
-        ("t", "trap"),
-        "share of walkers that have been on each trap by t",
-        _by_trap("traps_found", per_step=False),
-        needs="traps",
-    ),
+)
+_MAP = Variable(
+    "occupation_map", ("map_t", "x", "y"), "probability of the first two coordinates at map_t", _map
 )
 
 
 def recorded(recipe: Recipe, *, pooled: bool) -> list[Variable]:
-    return [v for v in VARIABLES if v.pooled == pooled and all(getattr(recipe, n) for n in v.needs.split())]
+    """The variables of a recipe's cells that have no seed axis, or those that have one."""
+    variables = [*VARIABLES, _MAP] if recipe.map_times else [*VARIABLES]
+    for model in recipe.models:
+        variables = model.variables(variables)
+    return [variable for variable in variables if variable.pooled == pooled]
 
 
 def evaluate(

@@ -1,4 +1,9 @@
-"""Sizes and durations as people read them."""
+"""Sizes, durations, counts and lists as people read them."""
+
+from collections.abc import Sequence
+from typing import SupportsFloat
+
+LONGEST_LIST = 6  # that is given in full
 
 
 def format_bytes(size: float) -> str:
@@ -29,3 +34,13 @@ def format_whole(value: object) -> str:
         if isinstance(value, int | float) and abs(value) >= 1e12
         else str(value)
     )
+
+
+def format_list(items: Sequence[str]) -> str:
+    return ", ".join(items if len(items) <= LONGEST_LIST else [*items[:3], "…", *items[-2:]])
+
+
+def format_shares(least: SupportsFloat, greatest: SupportsFloat) -> str:
+    """As "20% to 35%", or as "20%" if both round to that."""
+    low, high = (f"{100 * round(float(share), 5):.3g}%" for share in (least, greatest))
+    return low if low == high else f"{low} to {high}"

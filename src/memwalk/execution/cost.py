@@ -1,57 +1,51 @@
-"""What a batch costs in time, memory and disk. The constants are fits to `make bench`."""
+"""What cells cost in time, memory and disk. Their engine knows the cost of a step, and the rest is here."""
 
-from collections.abc import Iterable
-from functools import cache
+from collections.abc import Iterable, Sequence
+from functools import cache, lru_cache
+from typing import NamedTuple
 
-from memwalk.cells import Recipe
-from memwalk_kernels import layout
+from memwalk.cells import Cell, Recipe
 from memwalk_kernels.schedule import RADIAL_BINS, SHARE_BINS, SIGNED_BINS
 
-PROCESS_BYTES = 350 * 10**6  # a worker before it holds any history: Python, numba, Dask, Zarr
+PROCESS_BYTES = 350 * 10**6  # a worker before it holds any walker's past: Python, numba, Dask, Zarr
 _IN_TIME = 8  # tallies with an entry for each recorded time
 _REPORT_BYTES = 6_000_000  # most of it is the plotting library
-_OWN_STEP = 15  # ns in a rule of the user's own: a guess, which estimates mend once there are parts
+
+
+class Cost(NamedTuple):
+    seconds: float  # of CPU time, for all the walkers
+    memory: int  # bytes in the worker
 
 
 @cache
 def tally_entries(recipe: Recipe) -> int:
     """How many numbers a walker reports."""
     maps = len(recipe.map_times) * (2 * recipe.map_radius + 1) ** 2
-    in_time = _IN_TIME + 2 * (len(recipe.traps) + bool(recipe.traps))
-    return in_time * len(recipe.schedule.times) + SIGNED_BINS + RADIAL_BINS + SHARE_BINS + maps
+    of_models = sum(model.tally_entries(recipe.schedule) for model in recipe.models)
+    return _IN_TIME * len(recipe.schedule.times) + SIGNED_BINS + RADIAL_BINS + SHARE_BINS + maps + of_models
 
 
-@cache
-def seconds(recipe: Recipe, cells: int, mu: float, d: int, coordinate_bytes: int, forgets: bool) -> float:
-    """CPU time for all the walkers of a batch."""
-    lanes = layout.lanes_for(cells)
-    row = lanes * d * coordinate_bytes
-    held = layout.history_bytes(lanes, d, coordinate_bytes, recipe.t_max, recipe.history)
-    # A walk that overwrites reads and writes a random row at every step, and so leaves the cache sooner.
-    in_memory = held > layout.CACHE_BYTES / (4 if recipe.schedule.overwrites else 1)
-    step = 2.0 + 0.5 * d + 0.03 * lanes + row * (0.12 if in_memory else 0.055) + 3 * in_memory
-    if mu != layout.NEAREST_NEIGHBOURS:
-        step += 0.8 + 20 * 1024**-mu
-    step = _OWN_STEP if recipe.model else step * (1 + 0.4 * forgets + 0.2 * len(recipe.traps))
-    recording = cells * (1.5 * d * len(recipe.schedule.position_times) + 0.8 * tally_entries(recipe))
+@lru_cache(maxsize=4096)
+def _cost_of(recipe: Recipe, cell: Cell, cells: int, coordinate_bytes: int) -> Cost:
+    """The constants are nanoseconds, fitted to `make bench`."""
+    engine, schedule = recipe.engine([cell] * cells), recipe.schedule
+    held = engine.history_bytes(coordinate_bytes)
     first_touch = 1.2 * held  # the operating system clears each new page
-    return 3e-4 + 1e-9 * (
-        first_touch + recipe.walkers * (step * recipe.schedule.total_steps + recording + 1000)
-    )
+    recording = cells * (1.5 * cell.d * len(schedule.position_times) + 0.8 * tally_entries(recipe))
+    walker = engine.step_nanoseconds(coordinate_bytes) * schedule.total_steps + recording + 1000
+    return Cost(1e-9 * (300_000 + first_touch + recipe.walkers * walker), PROCESS_BYTES + held)
+
+
+def of_batch(recipe: Recipe, cells: Sequence[Cell], coordinate_bytes: int) -> Cost:
+    # A million batches are asked about, and differ mostly in values that cost nothing.
+    typical = Cell(0.5, 0.5, cells[0].mu, cells[0].d, 1, 0, cells[0].others)
+    return _cost_of(recipe, typical, len(cells), coordinate_bytes)
 
 
 def remarks(recipes: Iterable[Recipe]) -> list[str]:
     """Sentences on what makes these recipes cost more than a user would think."""
-    if any(recipe.companions for recipe in recipes):
-        return ["A cell with a bounded history runs twice, once with a quarter of it, for p0_bias."]
-    return []
-
-
-def memory(recipe: Recipe, cells: int, d: int, coordinate_bytes: int) -> int:
-    """Bytes in a worker that runs a batch."""
-    return PROCESS_BYTES + layout.history_bytes(
-        layout.lanes_for(cells), d, coordinate_bytes, recipe.t_max, recipe.history
-    )
+    models = [model for recipe in recipes for model in recipe.models if model.companion(recipe.t_max)]
+    return sorted({model.cost_remark for model in models if model.cost_remark})
 
 
 def disk(recipe: Recipe, cells: int, parts: int) -> int:

@@ -2,35 +2,32 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
-from operator import attrgetter
-from typing import Any
+from typing import NamedTuple
 
-from memwalk.cells import Cell, Recipe, describe, to_columns
+from memwalk.cells import FIRST_AXES, Cell, Recipe, describe, to_columns
+from memwalk.config import Sweep
 from memwalk.display.units import format_bytes
 from memwalk.errors import MemwalkError
 from memwalk.execution import cost
-from memwalk.models.parameters import AXES, DEFAULTS
+from memwalk.models import CELL_AXES
+from memwalk.models.engine import Engine
 from memwalk.store.pieces import PartialCell
-from memwalk_kernels import layout
 
 _SHORTEST_TASK = 0.5  # seconds; below this, writing the part is a visible share
 _LONG_TASK = 60.0  # seconds; what a lost worker may cost
 _MOST_TASKS_A_SECOND = 20  # a third of the driver's core; the workers' heartbeats take up to another
 MOST_ENTRIES = 2_000_000  # in the tallies of one part or chunk; bounds the memory of writers and readers
 
-# Cells are planned in the order in which they fill the chunks of sweep.zarr, so that each reads few parts.
-_APART = ["own", *(name for name in DEFAULTS if not AXES[name].in_lanes), "mu", "d", "seed"]
-_TOGETHER = [name for name, axis in reversed(AXES.items()) if axis.in_lanes]
 
-
-def slowest_first(axes: Collection[str]) -> list[str]:
-    """The axes of a sweep in that order."""
-    return [*sorted({*axes} - {*AXES}, key=lambda name: (name != "x0", name))] + [
-        name for name in (*_APART, *_TOGETHER) if name in axes and name in AXES
-    ]
+def slowest_first(sweep: Sweep) -> list[str]:
+    """The axes in the order in which cells are planned and fill the chunks of sweep.zarr, so each reads few parts."""
+    axes = sweep.axis_parameters
+    apart = [name for name, axis in axes.items() if not axis.in_lanes]
+    apart.sort(key=lambda name: (not axes[name].in_recipe, name in FIRST_AXES, name in CELL_AXES))
+    return apart + [name for name in reversed(axes) if axes[name].in_lanes]
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,14 +48,15 @@ class Batch:
     @property
     def seconds(self) -> float:
         """For all its walkers."""
-        first = self.cells[0]
-        return cost.seconds(
-            self.recipe, len(self.cells), first.mu, first.d, self.coordinate_bytes, first.forgets
-        )
+        return cost.of_batch(self.recipe, self.cells, self.coordinate_bytes).seconds
 
     @property
     def memory(self) -> int:
-        return cost.memory(self.recipe, len(self.cells), self.cells[0].d, self.coordinate_bytes)
+        return cost.of_batch(self.recipe, self.cells, self.coordinate_bytes).memory
+
+    @property
+    def engine(self) -> Engine:
+        return self.recipe.engine(self.cells)
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,38 +84,53 @@ class Task:
 
     def of(self, cells: Iterable[Cell]) -> "Task | None":
         """The same for some of its cells."""
-        kept = set(cells).__contains__
-        batches = (replace(batch, cells=tuple(filter(kept, batch.cells))) for batch in self.batches)
-        return Task(some, self.walkers) if (some := tuple(b for b in batches if b.cells)) else None
+        kept = set(cells)
+        batches = [replace(batch, cells=tuple(c for c in batch.cells if c in kept)) for batch in self.batches]
+        batches = [batch for batch in batches if batch.cells]
+        return Task(tuple(batches), self.walkers) if batches else None
+
+
+class _Alike(NamedTuple):
+    """What the cells of one batch have in common."""
+
+    others: tuple[tuple[str, float], ...]  # but for those that may differ between lanes
+    mu: float
+    d: int
+    seed: int
+    coordinate_bytes: int
+    progress: PartialCell
 
 
 def form_batches(
-    recipe: Recipe, cells: Iterable[Cell], memory: int, begun: Mapping[Cell, PartialCell] | None = None
+    recipe: Recipe, cells: Iterable[Cell], memory: int, partial: Mapping[Cell, PartialCell] | None = None
 ) -> list[Batch]:
     """Batches that each fit in a worker with `memory` bytes, or else have a single cell."""
-    reach = max((abs(x) for site in (recipe.x0, *dict(recipe.traps)) for x in site), default=0)
+    axes = CELL_AXES | {name: axis for model in recipe.models for name, axis in model.axes().items()}
+    partial, untouched = partial or {}, PartialCell((), (range(recipe.walkers),))
 
     @cache
-    def width(q: float, mu: float, forgets: bool) -> int:
-        return (
-            8
-            if recipe.model
-            else layout.coordinate_bytes(q, mu, recipe.t_max, reach, recipe.history, forgets)
-        )
+    def shared(others: tuple[tuple[str, float], ...]) -> tuple[tuple[str, float], ...]:
+        return tuple((name, value) for name, value in others if not axes[name].in_lanes)
 
-    groups: dict[tuple[Any, int, PartialCell], list[Cell]] = defaultdict(list)
-    stream, how_far, fresh = attrgetter(*_APART), (begun or {}).get, PartialCell((), (range(recipe.walkers),))
+    @cache
+    def width(q: float, mu: float, d: int, others: tuple[tuple[str, float], ...]) -> int:
+        return recipe.engine([Cell(q, 0, mu, d, 1, 0, others)]).coordinate_bytes()
+
+    groups: dict[_Alike, list[Cell]] = defaultdict(list)
     for cell in cells:
-        groups[stream(cell), width(cell.q, cell.mu, cell.forgets), how_far(cell, fresh)].append(cell)
-
+        others = shared(cell.others)
+        size = width(cell.q, cell.mu, cell.d, others)
+        groups[_Alike(others, cell.mu, cell.d, cell.seed, size, partial.get(cell, untouched))].append(cell)
     batches = []
-    for (_, size, (pieces, gaps)), group in sorted(groups.items()):
-        lanes = layout.most_lanes(group[0].d, size, recipe.t_max, memory - cost.PROCESS_BYTES, recipe.history)
-        if recipe.streams == "independent" or recipe.model:
-            lanes = 1
-        group.sort(key=attrgetter(*_TOGETHER))
-        rest = size, gaps, pieces, recipe.walkers - sum(map(len, gaps))
-        batches += [Batch(recipe, tuple(group[i : i + lanes]), *rest) for i in range(0, len(group), lanes)]
+    for alike in sorted(groups, key=lambda alike: (*alike[:-1], alike.progress.pieces)):
+        group = sorted(groups[alike], key=lambda cell: (cell.others, cell[: len(FIRST_AXES)][::-1]))
+        lanes = recipe.engine(group[:1]).most_lanes(alike.coordinate_bytes, memory - cost.PROCESS_BYTES)
+        pieces, gaps = alike.progress
+        stored = recipe.walkers - sum(map(len, gaps))
+        for i in range(0, len(group), lanes):
+            batches.append(
+                Batch(recipe, tuple(group[i : i + lanes]), alike.coordinate_bytes, gaps, pieces, stored)
+            )
     return batches
 
 
@@ -132,11 +145,11 @@ def check_memory(batches: list[Batch], memory: int) -> None:
 
 
 def try_out(batches: list[Batch]) -> None:
-    """Refuse a model that fails on a short walk."""
-    if any(batch.recipe.model for batch in batches):
-        from memwalk.execution.compute import try_rule
-
-        try_rule(batches)
+    """Refuse a user's code that fails on short walks: of the first batch in each dimension, and of the last of all."""
+    own = [batch for batch in batches if batch.recipe.user_code]
+    first_in_each = {batch.cells[0].d: batch for batch in reversed(own)}
+    for batch in [*first_in_each.values(), *own[-1:]]:
+        batch.engine.try_out()
 
 
 def form_tasks(

@@ -26,8 +26,9 @@ def share_of(everything: Mapping[Recipe, Iterable[Cell]], index: int, shards: in
     for task in form_tasks(batches, shards, shortest=grain):
         load, number = loads[0]
         heapq.heapreplace(loads, (load + task.seconds, number))
-        for cell in task.cells if number == index else ():
-            share[task.recipe, cell] += (task.walkers,)
+        if number == index:
+            for cell in task.cells:
+                share[task.recipe, cell] += (task.walkers,)
     return dict(share)
 
 

@@ -6,12 +6,13 @@ column wide; with it, the caller's style applies.
 """
 
 from memwalk.figures._critical import critical_scaling, threshold
-from memwalk.figures._in_time import covariance, first_passage, forgetting, msd, relaxation, visits
+from memwalk.figures._in_time import covariance, first_passage, msd, relaxation, visits
 from memwalk.figures._late_p0 import p0_at_times, p0_vs_distance, p0_vs_parameter, p0_vs_q
 from memwalk.figures._planes import occupation_map, p0_map, phase_diagram
 from memwalk.figures._profiles import localization_length, profile
-from memwalk.figures._traps import trap_shares, traps_found
 from memwalk.figures._walkers import p0_distribution, paths
+from memwalk.models.forgetting.figures import forgetting
+from memwalk.models.traps.figures import trap_shares, traps_found
 
 __all__ = [
     "covariance",

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from memwalk.figures import _style as style
-from memwalk.figures._curves import named, split
-from memwalk.fits._input import needs
+from memwalk.analysis.checks import needs
 from memwalk.fits._threshold import estimate_threshold
+from memwalk.plotting import style
+from memwalk.plotting.curves import named, split
 
 _PREDICTED: style.Key = ("-", "predicted slope")
 _PAPER: style.Key = (":", "slope $-β/μ$")

@@ -2,49 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from memwalk import theory
-from memwalk.figures import _style as style
-from memwalk.figures._curves import Curve, joined, split
-from memwalk.figures._scales import final_stretch, time_axis
+from memwalk.analysis.checks import needs, require
+from memwalk.analysis.labels import p0_in_time
+from memwalk.cells import FIRST_AXES
 from memwalk.fits import pool_seeds
-from memwalk.fits._input import needs, require
+from memwalk.models import CELL_AXES
+from memwalk.plotting import style
+from memwalk.plotting.curves import Curve, joined, split
+from memwalk.plotting.in_time import Estimate, against_time
+from memwalk.plotting.scales import final_stretch, time_axis
 
 _EXACT: style.Key = ("-", "exact")
 _MEDIAN: style.Key = ("*", "median")
-Estimate = tuple[xr.DataArray, xr.DataArray]
-
-
-def against_time(
-    dataset: xr.Dataset,
-    ax: Axes | None,
-    measured: str | Callable[[Curve], Estimate],
-    ylabel: str,
-    lines: Callable[[Axes, str, Curve], None] | None = None,
-    *,
-    log: bool = False,
-    each: str = "",
-) -> Axes:
-    """A variable, or what a function makes of each curve, with the `lines` that go with it."""
-    with style.drawing_on(ax) as ax:
-        title, curves = split(time_axis(ax, dataset), each=each)
-        means = []
-        for index, curve in enumerate(curves):
-            mean, error = pool_seeds(curve.data, measured) if isinstance(measured, str) else measured(curve)
-            means.append(style.positive(mean) if log else mean)
-            style.symbols(ax, index, curve.label, curve.data.t, means[-1], error)
-            if lines:
-                lines(ax, style.colour(index), curve)
-        if log:
-            style.log_y(ax, means)
-        style.finish(ax, "$t$", ylabel, title)
-    return ax
 
 
 @needs("", over="t")
@@ -71,7 +46,7 @@ def relaxation(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> sweep = memwalk.simulate(q=[0.1, 0.3], gamma=0.7, mu=2, d=1, seed=0, t_max=1000, walkers=50)
     >>> ax = memwalk.figures.relaxation(sweep)
     """
-    name = "p0_window" if "history" in dataset.attrs else "p0_t"
+    name = p0_in_time(dataset)
     require(dataset, "figures.relaxation", f"{name} {name}_err")
 
     def lines(ax: Axes, shade: str, curve: Curve) -> None:
@@ -80,40 +55,6 @@ def relaxation(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
         style.line(ax, shade, style.FINITE, t, curve.theory(theory.p0_t, t=t, fast=True))
 
     return against_time(dataset, ax, name, "$P_0(t)$", lines)
-
-
-@needs("p0_window p0_window_err", over="t")
-def forgetting(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """How far P0 lies, against time, from where a walker that forgets nothing ends up.
-
-    A curve that keeps falling is on its way to the same localized state, and the lowest gets there first.
-
-    Parameters
-    ----------
-    dataset
-        A few points of a sweep with `forget_power` or `forget_time`.
-    ax
-        Where to draw. By default, a new figure one column wide.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes that were drawn on.
-
-    Examples
-    --------
-    >>> import memwalk
-    >>> walk = dict(q=[0.1, 0.3], gamma=0.7, mu=2, d=1, seed=0, t_max=1000, walkers=50)
-    >>> sweep = memwalk.simulate(**walk, forget_power=1)
-    >>> ax = memwalk.figures.forgetting(sweep)
-    """
-
-    def gap(curve: Curve) -> Estimate:
-        mean, error = pool_seeds(curve.data, "p0_window")
-        remembering = curve.data.drop_vars(["forget_power", "forget_time"], errors="ignore")
-        return abs(mean - Curve("", remembering).theory(theory.p0)), error
-
-    return against_time(dataset, ax, gap, r"$|P_0(t)-P_0(\infty)$ without forgetting$|$", log=True)
 
 
 @needs("msd msd_err", over="t")
@@ -146,8 +87,8 @@ def msd(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     def lines(ax: Axes, shade: str, curve: Curve) -> None:
         style.line(ax, shade, _EXACT, curve.data.t, curve.theory(theory.msd, t=curve.data.t.values))
 
-    forgets = "forget_power" in dataset.coords or "forget_time" in dataset.coords
-    return against_time(dataset, ax, "msd", r"$\langle|X_t-x_0|^2\rangle$", lines, log=forgets)
+    further_model = any(name in dataset.coords for name in CELL_AXES if name not in FIRST_AXES)
+    return against_time(dataset, ax, "msd", r"$\langle|X_t-x_0|^2\rangle$", lines, log=further_model)
 
 
 @needs("covariance covariance_err", over="t")

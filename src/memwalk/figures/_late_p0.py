@@ -8,12 +8,13 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike, NDArray
 
 from memwalk import theory
-from memwalk.analysis.labels import site_of, symbols_of
-from memwalk.figures import _style as style
-from memwalk.figures._curves import Curve, joined, split, symbol, time_label
-from memwalk.figures._scales import parameter_axis
+from memwalk.analysis.checks import needs, require, with_start
+from memwalk.analysis.labels import symbols_of
 from memwalk.fits import pool_seeds
-from memwalk.fits._input import needs, require, with_start
+from memwalk.parsing.sites import site_of
+from memwalk.plotting import style
+from memwalk.plotting.curves import Curve, joined, split, symbol, time_label
+from memwalk.plotting.scales import parameter_axis
 
 _Q_C: style.Key = ("^", "$q_c$")
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from matplotlib import patheffects
@@ -12,12 +10,12 @@ from matplotlib.colors import LogNorm
 from numpy.typing import ArrayLike, NDArray
 
 from memwalk import theory
+from memwalk.analysis.checks import needs, vetted
 from memwalk.analysis.labels import symbols_of
-from memwalk.figures import _style as style
-from memwalk.figures._curves import joined, split, time_label
-from memwalk.figures._sites import mark_sites
 from memwalk.fits import pool_seeds
-from memwalk.fits._input import needs, vetted
+from memwalk.plotting import style
+from memwalk.plotting.curves import joined, split, time_label
+from memwalk.plotting.sites import mark_sites
 
 _GAMMAS = np.linspace(1e-6, 1, 400)
 _DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))
@@ -47,9 +45,11 @@ def phase_diagram(dataset: xr.Dataset, ax: Axes | None = None, *, mu: ArrayLike 
     >>> sweep = memwalk.simulate(q=[0.1, 0.3], gamma=0.7, mu=2, d=1, seed=0, t_max=1000, walkers=50)
     >>> ax = memwalk.figures.phase_diagram(sweep, mu=[0.5, 0.9])
     """
-    walks: dict[str, Any] = {name: dataset[name].variable for name in symbols_of(dataset) if name != "x0"}
+    walks: dict[str, object] = {name: dataset[name].variable for name in symbols_of(dataset) if name != "x0"}
     walks |= {"q": 0, "gamma": 0, "x0_site": "0"} | ({} if mu is None else {"mu": np.ravel(mu)})
-    attrs = vetted(dataset).attrs | {"history": None}
+    attrs = vetted(dataset).attrs | {
+        "history": None
+    }  # no simulation is drawn, so the title names none of its settings
     title, curves = split(xr.Dataset(coords=walks, attrs=attrs), "q", "gamma")
     lines = [(curve.label, curve.theory(theory.q_c, gamma=_GAMMAS)) for curve in curves]
     if not (lines := [(label, q_c) for label, q_c in lines if np.isfinite(q_c).any()]):

@@ -7,11 +7,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from memwalk import fits, theory
-from memwalk.figures import _style as style
-from memwalk.figures._curves import split
-from memwalk.figures._sites import telling_bins
+from memwalk.analysis.checks import needs
 from memwalk.fits import pool_seeds
-from memwalk.fits._input import needs
+from memwalk.plotting import style
+from memwalk.plotting.curves import split
+from memwalk.plotting.sites import telling_bins
 
 _TAIL: style.Key = (":", "power-law tail")
 

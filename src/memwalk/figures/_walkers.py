@@ -7,14 +7,15 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from memwalk import theory
-from memwalk.figures import _style as style
-from memwalk.figures._curves import split
-from memwalk.figures._sites import mark_sites, sites_of
+from memwalk.analysis.checks import needs
 from memwalk.fits import pool_seeds
-from memwalk.fits._input import needs
+from memwalk.plotting import style
+from memwalk.plotting.curves import Each, named, split
+from memwalk.plotting.sites import mark_sites, sites_of
 
 _NEVER: style.Key = ("o", "never on the trap")
 _MOST_PATHS = 100
+_EACH_WALKER = Each("walker", lambda curve: named(curve, ["walker"]))
 
 
 @needs("p0_distribution p0_distribution_err share_lo", over="share")
@@ -51,7 +52,7 @@ def p0_distribution(dataset: xr.Dataset, ax: Axes | None = None, *, cumulative: 
         ax.use_sticky_edges = False  # or the frame would cut the marks at 0 in half
         for index, curve in enumerate(curves):
             below, shade = pool_seeds(curve.data, "p0_distribution")[0].values.cumsum(), style.colour(index)
-            label = curve.label + " (not recorded)" * bool(np.isnan(below[0]))
+            label = f"{curve.label} (not recorded)" if np.isnan(below[0]) else curve.label
             if cumulative:
                 ax.plot(ends, below, ".-", markersize=3, color=shade, linewidth=0.9, label=label)
             else:
@@ -92,7 +93,7 @@ def paths(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> ax = memwalk.figures.paths(walkers)
     """
     dataset = dataset if "axis" in dataset.dims else dataset.expand_dims("axis")
-    title, curves = split(dataset, each="walker", most=_MOST_PATHS)
+    title, curves = split(dataset, each=_EACH_WALKER, most=_MOST_PATHS)
     axes, t = dataset.axis.values[:2].tolist(), dataset.t.values
     names = [f"$X_t$, axis {axis}" if (dataset.d > 1).any() else "$X_t$" for axis in axes]
     with style.drawing_on(ax) as ax:

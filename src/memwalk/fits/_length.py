@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from memwalk import theory
+from memwalk.analysis.checks import needs, vetted
 from memwalk.analysis.predictions import predicted
-from memwalk.fits._input import needs, vetted
 from memwalk.fits._seeds import bootstrap
 
 

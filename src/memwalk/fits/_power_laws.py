@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from memwalk import theory
-from memwalk.fits._input import needs
+from memwalk.analysis.checks import needs
 from memwalk.fits._seeds import bootstrap
 
 _DISTANCES = np.logspace(-8, -2, 13)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from memwalk.fits._input import needs, require
+from memwalk.analysis.checks import needs, require
 
 _RESAMPLES = 1000
 # An estimate that fails on more of the resamples than this has no error bar that can be trusted.

@@ -13,8 +13,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from memwalk import theory
+from memwalk.analysis.checks import needs, vetted
 from memwalk.analysis.predictions import predicted
-from memwalk.fits._input import needs, vetted
 from memwalk.fits._power_laws import fit_in_log, last_decades
 from memwalk.fits._seeds import bootstrap
 from memwalk_kernels.schedule import DENSE_UP_TO

@@ -1,17 +1,17 @@
 """The charts that the browser draws, which cost a run next to nothing. charts.html has their code."""
 
 import base64
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from memwalk import theory
-from memwalk.analysis.labels import place_of, symbols_of
+from memwalk.analysis.labels import p0_in_time, place_of, symbols_of
 from memwalk.analysis.predictions import predicted
-from memwalk.figures._sites import telling_bins
 from memwalk.fits import pool_seeds
+from memwalk.models import DEFAULTS
+from memwalk.plotting.sites import telling_bins
 from memwalk.report.page import Chart, Picker, number
 from memwalk.report.selection import at_most, has_threshold, left_out, sample
 
@@ -26,12 +26,15 @@ def _listed(values: ArrayLike) -> list[float | None]:
     return [float(f"{x:.7g}") if np.isfinite(x) else None for x in np.ravel(values).tolist()]
 
 
-def _series(name: str, index: int, x: ArrayLike, y: ArrayLike, **more: Any) -> dict[str, Any]:
+def _series(name: str, index: int, x: ArrayLike, y: ArrayLike, **more: object) -> dict[str, object]:
     return {"name": name, "colour": index, "x": _listed(x), "y": _listed(y), **more}
 
 
 def _title(plane: xr.Dataset, *varying: str) -> str:
-    return place_of(plane.drop_vars([*varying, *["tau"] * bool(plane.tau == 1)]))
+    at_default = [
+        name for name, default in DEFAULTS.items() if name in plane.coords and plane[name] == default
+    ]
+    return place_of(plane.drop_vars([*varying, *at_default]))
 
 
 def differences(planes: list[xr.Dataset]) -> list[Chart]:
@@ -94,12 +97,10 @@ def picker(dataset: xr.Dataset) -> tuple[Picker, str]:
     in_time = grid.isel(t=slice(1, None))
     curves = _profiles(grid)
     n = curves["profile"]
-    curves["p0_t"], curves["p0_t_err"] = pool_seeds(
-        in_time, "p0_window" if "history" in grid.attrs else "p0_t"
-    )
+    curves["p0_t"], curves["p0_t_err"] = pool_seeds(in_time, p0_in_time(grid))
     curves["found"], curves["found_err"] = pool_seeds(in_time, "found")
     curves["spread"] = pool_seeds(grid, "p0_distribution")[0].cumsum("share", skipna=False)
-    data = {
+    data: dict[str, object] = {
         "curves": {name: _packed(values, grid.p0) for name, values in curves.items()},
         "points": {name: _listed(grid[name]) for name in _OF_A_POINT}
         | {name: grid[name].values.ravel().tolist() for name in ("verdict", "profile_verdict")},

@@ -1,6 +1,8 @@
-"""The figure files of a sweep."""
+"""The figures of a sweep's report: those that every sweep has, and those of its models."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -8,126 +10,106 @@ import numpy as np
 import xarray as xr
 
 from memwalk import figures
-from memwalk.analysis.labels import symbols_of
-from memwalk.analysis.predictions import from_trap
+from memwalk.cells import FIRST_AXES
+from memwalk.config import Sweep
 from memwalk.execution.mapping import Map
-from memwalk.report import captions, names
-from memwalk.report.plates import Panel, Plate, draw_plate
-from memwalk.report.selection import (
-    MOST_CURVES,
-    MOST_PANELS,
-    MOST_QS,
-    around_threshold,
-    left_out,
-    planes,
-    sample,
-    spread,
-    through,
-)
+from memwalk.models import CELL_AXES
+from memwalk.models.base import Design
+from memwalk.report import captions, names, selection
+from memwalk.report.plates import Plate, draw_plate
+from memwalk.report.selection import around_threshold, planes, sample, spread, through
 
 _MAP_SIDE = 200
-Design = tuple[str, list[Panel]]  # a caption, and the panels
 
 
-def _panels(data: xr.Dataset, *functions: Callable[..., object]) -> list[Panel]:
-    return [partial(function, data) for function in functions]
+class Gallery:
+    """What a figure is designed with: the dataset, and cuts through it that are small enough to draw."""
 
-
-class _Designs:
-    """A method for each name in `names.SWEEP_FIGURES`."""
+    MOST_PANELS, MOST_CURVES, MOST_VALUES = (
+        selection.MOST_PANELS,
+        selection.MOST_CURVES,
+        selection.MOST_VALUES,
+    )
 
     def __init__(self, dataset: xr.Dataset) -> None:
-        self.dataset, self.place = dataset, sample(dataset)
-        self.axes = {axis: np.ravel(dataset[axis]).tolist() for axis in symbols_of(dataset)}
-        self.forgets = names.forgetting_axis(self.axes)
+        self.dataset, self.sweep = dataset, Sweep.model_validate_json(dataset.attrs["config"])
+        self.place = sample(dataset)
 
-    def _cut(self, **most: int) -> xr.Dataset:
-        return through(self.dataset, self.place, **most)
+    def cut(self, along: Mapping[str, int] | None = None, *, away: bool = False) -> xr.Dataset:
+        """The point that stands for the sweep, or the cut through it `along` at most so many values of some axes.
 
-    def _afar(self, **most: int) -> xr.Dataset:
-        return through(self.dataset, sample(self.dataset, away=True), **most)
+        With `away`, its walkers start off the trap if any do.
+        """
+        place = sample(self.dataset, away=True) if away else self.place
+        return through(self.dataset, place, along or {})
 
-    def _few(self, caption: str, function: Callable[..., object], *variables: str) -> Design:
-        needed = self.dataset[["p0", "q_c", *variables, *(f"{name}_err" for name in variables)]]
-        few = around_threshold(through(needed, self.place, q=needed.q.size))
-        caption += " These are a sample of the points." * (few.p0.size < needed.p0.size)
-        return caption, _panels(few, function)
-
-    def traps(self) -> Design:
-        line = self._cut(q=MOST_QS)
-        largest = np.argsort(-line.p_trap.fillna(0).sum("q").values[1:], kind="stable")[: MOST_CURVES - 1]
-        kept = {"trap": [0, *np.sort(largest) + 1]}
-        note = " Only the origin and the most used traps are drawn." * (line.trap.size > MOST_CURVES)
-        in_time = _panels(self._cut().isel(kept), figures.trap_shares, figures.traps_found)
-        return captions.TRAPS + note, [*in_time, partial(figures.trap_shares, line.isel(kept), against="q")]
-
-    def forgetting(self) -> Design:
-        axis = str(self.forgets)
-        line = partial(figures.p0_vs_parameter, self._cut(**{axis: MOST_QS}, q=MOST_CURVES), name=axis)
-        near, far = (cut(**{axis: MOST_CURVES + 1}) for cut in (self._cut, self._afar))
-        gaps = [near] if near.x0_site == far.x0_site else [near, far]
-        panels = [
-            line,
-            partial(figures.p0_distribution, near),
-            *(partial(figures.forgetting, x) for x in gaps),
-        ]
-        return captions.FORGETTING.format("c" if len(gaps) == 1 else "c, d"), list(panels)
-
-    def p0_vs_parameter(self) -> Design:
-        own = names.own_parameters(self.axes)[:MOST_PANELS]
-        lines = [self._cut(**{name: MOST_QS}, q=MOST_CURVES) for name in own]
-        return captions.OWN, [
-            partial(figures.p0_vs_parameter, line, name=name) for line, name in zip(lines, own, strict=True)
-        ]
-
-    def p0_vs_distance(self) -> Design:
-        lines = self._cut(x0=MOST_QS, q=MOST_CURVES)
-        return captions.DISTANCE + left_out([lines], self.dataset), [
-            partial(figures.p0_vs_distance, lines, first_passage=passage) for passage in (False, True)
-        ]
-
-    def p0_vs_q(self) -> Design:
-        drawn = [plane.drop_vars("p0_theory") for plane in planes(self.dataset)]  # or each would check it
-        return captions.P0_VS_Q + left_out(drawn, self.dataset), [partial(figures.p0_vs_q, x) for x in drawn]
-
-    def p0_map(self) -> Design:
-        plane = self.dataset.isel({dim: i for dim, i in self.place.items() if dim not in ("q", "gamma")})
-        plane = plane.isel({dim: spread(np.arange(plane[dim].size), _MAP_SIDE) for dim in ("q", "gamma")})
-        return captions.P0_MAP + left_out([plane], self.dataset), _panels(plane, figures.p0_map)
-
-    def relaxation(self) -> Design:
-        return self._few(captions.RELAXATION, figures.relaxation, "p0_t", "p0_window")
-
-    def profile(self) -> Design:
-        return self._few(captions.PROFILE, figures.profile, "occupation")
-
-    def msd(self) -> Design:
-        free = self.dataset.sel(mu=[2], gamma=[0])
-        along = self.forgets if self.forgets and free[self.forgets].size > 1 else "q"
-        curves = through(free, sample(free), **{along: MOST_CURVES + 1})
-        return captions.MSD, _panels(curves, figures.msd)
-
-    def learning(self) -> Design:
-        few = self._afar(**{"x0" if len(self.axes.get("x0", ())) > 1 else "q": MOST_PANELS})
-        caption = f"(a) {captions.FIRST_PASSAGE} (b) {captions.DISTRIBUTION}"
-        return caption, _panels(few, figures.first_passage, figures.p0_distribution)
-
-    def visits(self) -> Design:
-        return captions.VISITS, _panels(self._afar(), figures.visits)
-
-    def occupation_maps(self) -> Design:
-        times = self.dataset.map_t.values
-        caption = captions.MAPS + f" Drawn: the first and last of {times.size} maps." * (times.size > 2)
-        return caption, [partial(figures.occupation_map, self._afar(), t=t) for t in spread(times, 2)]
+    def left_out(self, *drawn: xr.Dataset) -> str:
+        """A sentence on what these parts lack of the whole, if anything."""
+        return selection.left_out(list(drawn), self.dataset)
 
 
-def _draw(folder: Path, plate: tuple[str, Design]) -> Plate:
-    return draw_plate(folder, plate[0], *plate[1])
+def _a_few_points(gallery: Gallery, caption: str, draw: Callable[..., object], *variables: str) -> Design:
+    needed = gallery.dataset[["p0", "q_c", *variables, *(f"{name}_err" for name in variables)]]
+    few = around_threshold(through(needed, gallery.place, {"q": needed.q.size}))
+    if few.p0.size < needed.p0.size:
+        caption += " These are a sample of the points."
+    return Design(caption, [partial(draw, few)])
+
+
+def _p0_vs_q(gallery: Gallery) -> Design:
+    drawn = [plane.drop_vars("p0_theory") for plane in planes(gallery.dataset)]  # or each would check it
+    return Design(captions.P0_VS_Q + gallery.left_out(*drawn), [partial(figures.p0_vs_q, x) for x in drawn])
+
+
+def _p0_map(gallery: Gallery) -> Design:
+    plane = gallery.dataset.isel({dim: i for dim, i in gallery.place.items() if dim not in ("q", "gamma")})
+    plane = plane.isel({dim: spread(np.arange(plane[dim].size), _MAP_SIDE) for dim in ("q", "gamma")})
+    return Design(captions.P0_MAP + gallery.left_out(plane), [partial(figures.p0_map, plane)])
+
+
+def _relaxation(gallery: Gallery) -> Design:
+    return _a_few_points(gallery, captions.RELAXATION, figures.relaxation, "p0_t", "p0_window")
+
+
+def _profile(gallery: Gallery) -> Design:
+    return _a_few_points(gallery, captions.PROFILE, figures.profile, "occupation")
+
+
+def _msd(gallery: Gallery) -> Design:
+    """Along an axis of a further model if one varies, since that may change the law of growth."""
+    free = gallery.dataset.sel(mu=[2], gamma=[0])
+    further = (name for name in CELL_AXES if name not in FIRST_AXES and free.sizes.get(name, 1) > 1)
+    curves = through(free, sample(free), {next(further, "q"): gallery.MOST_CURVES + 1})
+    return Design(captions.MSD, [partial(figures.msd, curves)])
+
+
+def _occupation_maps(gallery: Gallery) -> Design:
+    times, point, caption = gallery.dataset.map_t.values, gallery.cut(away=True), captions.MAPS
+    if times.size > 2:
+        caption += f" Drawn: the first and last of {times.size} maps."
+    return Design(caption, [partial(figures.occupation_map, point, t=t) for t in spread(times, 2)])
+
+
+_DESIGNS = {
+    "p0_vs_q": _p0_vs_q,
+    "p0_map": _p0_map,
+    "relaxation": _relaxation,
+    "profile": _profile,
+    "msd": _msd,
+    "occupation_maps": _occupation_maps,
+}
+
+
+def _draw(folder: Path, figure: tuple[str, Design]) -> Plate:
+    name, (caption, panels) = figure
+    return draw_plate(folder, name, caption, panels)
 
 
 def draw_gallery(dataset: xr.Dataset, folder: Path, each: Map) -> list[Plate]:
     """The main figure comes first."""
-    designs = _Designs(dataset)
-    away = not from_trap(dataset).all()
-    wanted = names.sweep_figures(designs.axes, away, "occupation_map" in dataset, "p_trap" in dataset)
-    return list(each(partial(_draw, folder), [(name, getattr(designs, name)()) for name in wanted]))
+    gallery = Gallery(dataset)
+    designs = _DESIGNS | {
+        figure.name: figure.design for model in gallery.sweep.models for figure in model.figures
+    }
+    wanted = [(name, designs[name](gallery)) for name in names.figures_of(gallery.sweep)]
+    return list(each(partial(_draw, folder), wanted))

@@ -1,16 +1,12 @@
 """Which figures there are. That follows from the settings alone, so a workflow can declare them before it runs."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 from memwalk.config import Sweep
-from memwalk.models.parameters import AXES, DEFAULTS
+from memwalk.models import MODELS
 
-# The first that a sweep has is its main figure.
-SWEEP_FIGURES = (
-    *("traps", "forgetting", "p0_vs_parameter", "p0_vs_distance", "p0_vs_q", "p0_map"),
-    *("relaxation", "profile", "msd", "learning", "visits", "occupation_maps"),
-)
+_COMMON = ("p0_vs_q", "p0_map", "relaxation", "profile", "msd", "occupation_maps")
+SWEEP_FIGURES = (*_COMMON, *(figure.name for kind in MODELS for figure in kind.figures))
 PAPER_FIGURES = (
     *("01_learning", "02_line", "03_transition", "04_phase_diagram", "05_profile", "06_dimensions"),
     *("07_exponents", "07_length", "08_threshold", "09_covariance", "10_control"),
@@ -18,37 +14,22 @@ PAPER_FIGURES = (
 )
 
 
-def own_parameters(axes: Mapping[str, Sequence[object]]) -> list[str]:
-    """Those of a user's rule that vary."""
-    return [name for name, values in axes.items() if name not in (*AXES, "x0") and len(values) > 1]
-
-
-def forgetting_axis(axes: Mapping[str, Sequence[object]]) -> str | None:
-    names = ("forget_power", "forget_time")
-    return next((name for name in names if set(axes.get(name, ())) - {DEFAULTS[name]}), None)
-
-
-def sweep_figures(axes: Mapping[str, Sequence[Any]], away: object, maps: object, traps: object) -> list[str]:
-    """`away` is true for a start off the trap, `maps` if any are recorded, and `traps` if there are several."""
-    only_if = {
-        "traps": traps,
-        "forgetting": forgetting_axis(axes),
-        "p0_vs_parameter": own_parameters(axes),
-        "p0_vs_distance": len(axes.get("x0", ())) > 1,
-        "p0_map": min(len(axes["q"]), len(axes["gamma"])) >= 6,
-        "msd": 0 in axes["gamma"] and 2 in axes["mu"],
-        "learning": away,
-        "visits": away,
-        "occupation_maps": maps,
-    }
-    return [name for name in SWEEP_FIGURES if only_if.get(name, True)]
-
-
 def figures_of(sweep: Sweep) -> list[str]:
-    return sweep_figures(sweep.axes, any(sweep.starts), sweep.record.map_times, sweep.traps)
+    """The first is the sweep's main figure."""
+    grid = sweep.grid
+    only_if = {
+        "p0_map": min(len(grid.q), len(grid.gamma)) >= 6,
+        "msd": 0 in grid.gamma and 2 in grid.mu,
+        "occupation_maps": bool(sweep.record.map_times),
+    }
+    common = [name for name in _COMMON if only_if.get(name, True)]
+    own = [figure for model in sweep.models for figure in model.figures]
+    own = [figure for figure in own if figure.only_if is None or figure.only_if(sweep)]
+    leading = [figure.name for figure in own if figure.leads]
+    return leading + common + [figure.name for figure in own if not figure.leads]
 
 
-def paper_figures(line: Mapping[str, Sequence[float]]) -> list[str]:
+def paper_figures(line: Mapping[str, Sequence[object]]) -> list[str]:
     """`line` has the axes of the sweep that ξ is read from."""
     return [name for name in PAPER_FIGURES if name != "07_length" or 2 in line["mu"]]
 

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jinja2
 
 from memwalk.errors import MemwalkError
-from memwalk.figures._style import COLOURS, PANEL
+from memwalk.plotting.style import COLOURS, PANEL
 from memwalk.report.plates import Plate
 
 
@@ -28,12 +28,12 @@ class Chart(NamedTuple):
     title: str
     x: str
     y: str
-    series: list[dict[str, Any]]
+    series: list[dict[str, object]]
 
 
 class Picker(NamedTuple):
     menus: list[tuple[str, list[str], int]]  # a symbol, its values, and the one that is chosen at first
-    data: dict[str, Any]
+    data: dict[str, object]
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@
 
 import base64
 import math
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from string import ascii_lowercase
@@ -13,9 +14,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.backends.backend_pdf import FigureCanvasPdf
 from matplotlib.figure import Figure
 
-from memwalk.figures._style import PANEL, RC
+from memwalk.models.base import Panel
+from memwalk.plotting.style import PANEL, RC
 
-Panel = Callable[[Axes], object]
+_ONE_AT_A_TIME = threading.Lock()  # matplotlib's settings belong to the whole process
 
 # In inches. The right margin has room for half a tick label, and the letter of a panel stands in the left one.
 _BELOW, _RIGHT, _LEAST_LEFT, _PAD = 0.42, 0.2, 0.42, 0.04
@@ -65,7 +67,7 @@ def draw_plate(folder: Path, name: str, caption: str, panels: Sequence[Panel], *
     png = folder / "figures" / f"{name}.png"
     png.parent.mkdir(parents=True, exist_ok=True)
     # The defaults come first, so that a matplotlibrc cannot change or break a report.
-    with matplotlib.style.context(["default", RC, {"axes.titley": 1}]):
+    with _ONE_AT_A_TIME, matplotlib.style.context(["default", RC, {"axes.titley": 1}]):
         figure = Figure((columns * PANEL[0], rows * PANEL[1]), dpi=dpi)
         FigureCanvasAgg(figure)
         axes = [figure.add_axes((0, 0, 1, 1)) for _ in panels]

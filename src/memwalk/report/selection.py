@@ -1,16 +1,17 @@
 """Which parts of a grid the report shows. They are bounded in number and size, whatever the grid."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from memwalk.analysis.labels import symbols_of
-from memwalk.analysis.predictions import from_trap
-from memwalk.models.parameters import DEFAULTS
+from memwalk.models import DEFAULTS
+from memwalk.models.start import from_trap
 
-MOST_PANELS, MOST_CURVES, MOST_QS = 4, 5, 64
+MOST_PANELS, MOST_CURVES, MOST_VALUES = 4, 5, 64
 _AROUND_Q_C = (1, 0.5, 1.5, 3)  # the q of the sample curves, over q_c
 
 
@@ -25,7 +26,7 @@ def _having_data(dataset: xr.Dataset, axis: str) -> NDArray[np.intp]:
     return np.flatnonzero(present if present.any() else ~present)
 
 
-def thinned(dataset: xr.Dataset, **most: int) -> xr.Dataset:
+def thinned(dataset: xr.Dataset, most: Mapping[str, int]) -> xr.Dataset:
     """Keep at most so many values of each of these dimensions, from those that have results."""
     return dataset.isel(
         {dim: spread(_having_data(dataset, dim), n) for dim, n in most.items() if dim in dataset.dims}
@@ -38,7 +39,7 @@ def at_most(dataset: xr.Dataset, points: int) -> xr.Dataset:
     while math.prod(sizes.values()) > points:
         longest = max(sizes, key=sizes.__getitem__)
         sizes[longest] = sizes[longest] * 9 // 10
-    return thinned(dataset, **sizes)
+    return thinned(dataset, sizes)
 
 
 def planes(dataset: xr.Dataset) -> list[xr.Dataset]:
@@ -47,7 +48,7 @@ def planes(dataset: xr.Dataset) -> list[xr.Dataset]:
     present = dataset.p0.notnull().any(["q", "gamma"])
     chosen = spread(np.flatnonzero(present if present.any() else ~present), MOST_PANELS)
     places = (dict(zip(present.dims, np.unravel_index(i, present.shape), strict=True)) for i in chosen)
-    return [thinned(dataset.isel(place), gamma=MOST_CURVES, q=MOST_QS) for place in places]
+    return [thinned(dataset.isel(place), {"gamma": MOST_CURVES, "q": MOST_VALUES}) for place in places]
 
 
 def has_threshold(data: xr.Dataset) -> xr.Variable:
@@ -77,15 +78,15 @@ def sample(dataset: xr.Dataset, *, away: bool = False) -> dict[str, int]:
     return {str(dim): int(index) for dim, index in zip(score.dims, place, strict=True)}
 
 
-def through(dataset: xr.Dataset, place: dict[str, int], **most: int) -> xr.Dataset:
+def through(dataset: xr.Dataset, place: Mapping[str, int], most: Mapping[str, int]) -> xr.Dataset:
     """The cut through a place along some dimensions, with at most so many values of each."""
-    return thinned(dataset.isel({dim: index for dim, index in place.items() if dim not in most}), **most)
+    return thinned(dataset.isel({dim: index for dim, index in place.items() if dim not in most}), most)
 
 
 def around_threshold(line: xr.Dataset) -> xr.Dataset:
     """Four values of q: below, at and above q_c, or spread over the range if it holds no threshold."""
     if not has_threshold(line):
-        return thinned(line, q=len(_AROUND_Q_C))
+        return thinned(line, {"q": len(_AROUND_Q_C)})
     free, chosen = _having_data(line, "q").tolist(), []
     for factor in _AROUND_Q_C[: len(free)]:
         chosen.append(free.pop(np.abs(line.q.values[free] - factor * line.q_c.values[0]).argmin()))

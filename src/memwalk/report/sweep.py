@@ -1,23 +1,25 @@
 """The report of one sweep."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from memwalk import theory
 from memwalk.analysis.advice import advice
 from memwalk.analysis.labels import symbols_of
-from memwalk.analysis.predictions import traps_of
-from memwalk.display.units import count, format_whole
+from memwalk.analysis.predictions import applies
+from memwalk.display.units import count, format_shares, format_whole
 from memwalk.execution.mapping import Map
-from memwalk.models.parameters import SHARED
+from memwalk.models import models_in
 from memwalk.report import captions, charts
 from memwalk.report.gallery import draw_gallery
 from memwalk.report.page import Section, Table, number, write_page
 from memwalk.report.selection import planes
 from memwalk.report.verdicts import point_table, threshold_table, verdict_counts
+from memwalk.store.format import Provenance
 
 _MOST_LISTED = 8
 _OUTCOMES = {  # of one point, and of several
@@ -29,27 +31,22 @@ _OUTCOMES = {  # of one point, and of several
 }
 
 
-def _range(shares: xr.DataArray) -> str:
-    ends = (f"{100 * round(float(share), 5):.3g}%" for share in (shares.min(), shares.max()))
-    return " to ".join(dict.fromkeys(ends))
-
-
 def _lead(dataset: xr.Dataset) -> str:
     """The result, in one sentence."""
     counts = {word: int((dataset.verdict == word).sum()) for word in _OUTCOMES}
     *first, last = (f"{n:,} {_OUTCOMES[word][n > 1]}" for word, n in counts.items() if n)
-    outcome = f"of {count(dataset.p0.size, 'point')}, {', '.join(first)}{' and ' * bool(first)}{last}."
+    listed = f"{', '.join(first)} and {last}" if first else last
+    outcome = f"of {count(dataset.p0.size, 'point')}, {listed}."
     if not dataset.p0.count():
         return outcome.capitalize()
-    share = f"{_range(dataset.p0)} of their time on the trap"
-    if "p_trap" in dataset:
-        best = dataset.p_trap.isel(trap=slice(1, None)).max("trap", skipna=False)
-        share += f" at the origin and {_range(best)} on the best of the others"
+    share = f"{format_shares(dataset.p0.min(), dataset.p0.max())} of their time on the trap"
+    for model in models_in(dataset):
+        share = model.headline(dataset, share)
     t_max = dataset.attrs["t_max"]
     return f"By t = {format_whole(t_max) if t_max >= 1e12 else f'{t_max:,}'} the walkers spend {share}; {outcome}"
 
 
-def _warnings(dataset: xr.Dataset, provenance: dict[str, Any]) -> list[str]:
+def _warnings(dataset: xr.Dataset, provenance: Provenance) -> list[str]:
     lines = advice(dataset)
     if missing := provenance.get("missing"):
         lines.insert(0, f"Unfinished: {count(missing, 'cell')} missing.")
@@ -74,13 +71,11 @@ def _comparison(dataset: xr.Dataset, drawn: list[xr.Dataset]) -> Section:
         paragraphs = ["No theory describes this sweep, so none is drawn."]
     elif dataset.p0_finite.count():
         paragraphs.append("The finite-time theory is an approximation, and is known to run high.")
-    forgets = (
-        "forget_power" in dataset.coords and (dataset.p0_theory.notnull() & (dataset.forget_power > 0)).any()
-    )
-    if "p_trap" in dataset or forgets:
+    in_time = applies(theory.p0_late, dataset.assign_coords(x0_site="0"))
+    if (dataset.p0_theory.notnull() & ~in_time).any():
         paragraphs.append(
-            "With forgetting or several traps there is no finite-time theory, so nothing can rule out that a point "
-            "is still relaxing: a miss is never called “disagrees”."
+            "Where a model has no finite-time theory, nothing can rule out that a point is still relaxing, so a miss "
+            "is never called “disagrees”."
         )
     tables = [verdict_counts(dataset), point_table(dataset)]
     return Section("Differences from theory", paragraphs, tables=tables, charts=charts.differences(drawn))
@@ -102,7 +97,7 @@ def _any_point(dataset: xr.Dataset) -> Section:
 
 
 def _parameters(dataset: xr.Dataset) -> Section:
-    def row(symbol: str, meaning: str, values: list[Any]) -> list[str]:
+    def row(symbol: str, meaning: str, values: Sequence[float | str]) -> list[str]:
         texts = [number(value, 12) if not isinstance(value, int) else str(value) for value in values]
         listed = (
             texts if len(texts) <= _MOST_LISTED else [*texts[:3], "…", f"{texts[-1]} ({len(texts):,} values)"]
@@ -115,18 +110,20 @@ def _parameters(dataset: xr.Dataset) -> Section:
         row(s, dataset[n].attrs.get("long_name", ""), np.ravel(dataset[n]).tolist())
         for n, s in symbols.items()
     ]
-    rows += [[p.symbol, p.meaning, format_whole(attrs[name])] for name, p in SHARED.items() if name in attrs]
-    if traps := [f"γ = {trap['gamma']} at {trap['at']}" for trap in traps_of(dataset)]:
-        rows.append(row("traps", "traps besides the one at the origin", traps))
-    model = f"The walk follows the rule in {attrs['model']}." if "model" in attrs else captions.MODEL
+    rows.append(["t_max", "the last time", format_whole(attrs["t_max"])])
+    rows.append(["walkers", "walkers per seed", format_whole(attrs["walkers"])])
+    description = ""
+    for model in models_in(dataset):
+        rows += [row(*setting) for setting in model.table_rows()]
+        description = model.description(description)
     tables = [
         Table("The sweep that was run, with any --set applied.", ["symbol", "meaning", "values"], rows),
         Table("Other terms.", ["term", "meaning"], [*map(list, captions.TERMS.items())]),
     ]
-    return Section("Parameters and symbols", [f"{model} {attrs.get('history_note', '')}"], tables=tables)
+    return Section("Parameters and symbols", [description], tables=tables)
 
 
-def _provenance(dataset: xr.Dataset, provenance: dict[str, Any]) -> str:
+def _provenance(dataset: xr.Dataset, provenance: Provenance) -> str:
     settings = {key: dataset.attrs[key] for key in ("streams", "kernel_version", "references")}
     return "\n".join(
         f"{key}: {', '.join(map(str, value)) if isinstance(value, list) else value}"
@@ -140,7 +137,7 @@ def write_report(
     *,
     name: str,
     config_text: str,
-    provenance: dict[str, Any],
+    provenance: Provenance,
     each: Map = map,
 ) -> None:
     """Write `folder/report.html`, and its figures as PNG and PDF in `folder/figures/`. The dataset has verdicts."""

@@ -5,6 +5,8 @@ import xarray as xr
 
 from memwalk.analysis.labels import symbols_of
 from memwalk.display.units import count
+from memwalk.models import models_in
+from memwalk.models.base import Column
 from memwalk.report.page import Table, fixed, measured, number
 
 MOST_ROWS = 200
@@ -17,18 +19,19 @@ MEANINGS = {
     "agrees": "within the tolerance of the t = ∞ theory",
 }
 _VERDICTS = {"verdict": "P₀", "profile_verdict": "profile"}
-_NUMBERS = {  # a title, the digits, and what the title needs by way of explanation
-    "p0_theory": ("theory, t = ∞", 4, ""),
-    "p0_finite": ("theory, finite t", 4, ""),
-    "p0_bias": ("bias of the history", 2, "an estimate of what keeping only N positions adds to P₀"),
-    "history_needed": ("history needed", 10, "the least N that would do"),
-    "t_needed": ("t needed", 1, "a rough t_max from which the point would agree"),
-    "profile_distance": (
-        "profile gap",
-        2,
-        "the most by which the probability of an interval misses the theory",
+_THEORY = {"p0_theory": Column("theory, t = ∞", 4), "p0_finite": Column("theory, finite t", 4)}
+_DETAILS = {
+    "t_needed": Column("t needed", 1, "a rough t_max from which the point would agree"),
+    "profile_distance": Column(
+        "profile gap", 2, "the most by which the probability of an interval misses the theory"
     ),
 }
+
+
+def _numbers(dataset: xr.Dataset) -> dict[str, Column]:
+    """The variables that the table of points shows after P0."""
+    of_models = {name: column for model in models_in(dataset) for name, column in model.columns.items()}
+    return {name: column for name, column in (_THEORY | of_models | _DETAILS).items() if name in dataset}
 
 
 def tally(verdict: xr.DataArray) -> list[str]:
@@ -55,7 +58,7 @@ def _worst_first(dataset: xr.Dataset) -> xr.Dataset:
     rank[(dataset.profile_verdict.values.ravel() == "disagrees") & (rank > 0)] = 1
     gap = np.nan_to_num(abs(dataset.p0 - dataset.p0_theory).values.ravel())
     places = np.unravel_index(np.lexsort((-gap, rank))[:MOST_ROWS], dataset.p0.shape)
-    shown = dataset[["p0", "p0_err", *_VERDICTS, *(name for name in _NUMBERS if name in dataset)]]
+    shown = dataset[["p0", "p0_err", *_VERDICTS, *_numbers(dataset)]]
     return shown.isel({dim: xr.Variable("row", i) for dim, i in zip(dataset.p0.dims, places, strict=True)})
 
 
@@ -69,10 +72,11 @@ def point_table(dataset: xr.Dataset) -> Table:
     columns |= {f"verdict: {title}": list(map(str, points[name].values)) for name, title in _VERDICTS.items()}
     columns["P₀"] = list(map(measured, points.p0.values, points.p0_err.values))
     caption = "Points that do not agree come first, by their distance from the t = ∞ theory."
-    for name, (title, digits, meaning) in _NUMBERS.items():
-        if name in points and points[name].count():
+    for name, (title, digits, meaning) in _numbers(dataset).items():
+        if points[name].count():
             columns[title] = [number(x, digits) for x in points[name].values]
-            caption += meaning and f" “{title}” is {meaning}."
+            if meaning:
+                caption += f" “{title}” is {meaning}."
     if left_out := dataset.p0.size - points.sizes["row"]:
         caption += f" Left out here, and listed in summary.csv: {count(left_out, 'point')}."
     rows = [list(row) for row in zip(*columns.values(), strict=True)]

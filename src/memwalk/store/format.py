@@ -9,16 +9,13 @@ import json
 import re
 import zipfile
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from memwalk.cells import Cell, Recipe, digest, to_columns
+from memwalk.cells import Cell, Columns, Recipe, digest, to_columns
 from memwalk.errors import MemwalkError
-from memwalk.models.parameters import AXES
+from memwalk.moments import Sums as Sums
 from memwalk.system.files import write_whole
 
 FORMAT_VERSION = 1
@@ -28,8 +25,9 @@ _NAME = re.compile(r"([0-9a-f]{20})-[0-9a-f]{20}" + re.escape(SUFFIX))
 _NEWER = "It was written by a newer memwalk: upgrade. Nothing was changed."
 ADDED = frozenset({"late_share"})  # the tallies that the parts of earlier releases lack
 
-Sums = dict[str, NDArray[np.float64]]
-"""For each recorder, Σv and Σv² over the walkers: [..., power − 1, entry]."""
+
+Provenance = dict[str, Any]
+"""How a part was made: versions, host, cpu, created, cpu_seconds and estimated_seconds."""
 
 
 class DamagedPartError(MemwalkError):
@@ -46,8 +44,8 @@ class Part:
     path: Path
     content: bytes
     recipe: Recipe
-    columns: dict[str, list[Any]]  # the values of its cells, by axis
-    provenance: dict[str, Any]
+    columns: Columns
+    provenance: Provenance
     walkers: range  # all of them, but in a piece
     complete: bool  # whether it has the tallies that were added
 
@@ -74,12 +72,12 @@ def may_hold(path: Path, digests: Collection[str]) -> bool:
     return match is None or match[1] in digests
 
 
-def header_attributes(recipe: Recipe, cells: Sequence[Cell], provenance: dict[str, Any]) -> dict[str, Any]:
+def header_attributes(recipe: Recipe, cells: Sequence[Cell], provenance: Provenance) -> dict[str, Any]:
     header = {"format": FORMAT_VERSION, "recipe": recipe.to_json(), "cells": to_columns(cells)}
     return header | {"provenance": provenance}
 
 
-def check_format(version: Any, where: Path) -> None:
+def check_format(version: object, where: Path) -> None:
     if version != FORMAT_VERSION:
         raise MemwalkError(
             f"{where} has store format {version}, and this memwalk reads format {FORMAT_VERSION}. {_NEWER}"
@@ -118,10 +116,9 @@ def read_part(path: Path) -> Part:
     archive = zipfile.ZipFile(io.BytesIO(content))
     header = json.loads(archive.read("zarr.json"))["attributes"]
     check_format(header["format"], path)
-    names = {*header["recipe"], *(() if "model" in header["recipe"] else header["cells"])}
-    if unknown := names - {*AXES, *(field.name for field in fields(Recipe))}:
-        raise MemwalkError(f"{path} has the unknown parameter {min(unknown)}. {_NEWER}")
     recipe = Recipe.from_json(header["recipe"])
+    if unknown := recipe.unknown_keys(header["cells"]):
+        raise MemwalkError(f"{path} has the unknown parameter {min(unknown)}. {_NEWER}")
     walkers = range(*header.get("walkers", [recipe.walkers]))
     complete = ADDED.issubset(name.partition("/")[0] for name in archive.namelist())
     return Part(path, content, recipe, header["cells"], header["provenance"], walkers, complete)

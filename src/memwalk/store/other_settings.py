@@ -1,21 +1,29 @@
 """Cells that a sweep lacks, and that the store holds under other settings."""
 
+import math
 from collections import defaultdict
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
 from memwalk.display.units import format_whole
+from memwalk.models.base import Setting
 from memwalk.store.format import Part
 from memwalk.store.survey import Survey, list_parts, read_all
 
 _MOST_PARTS, _MOST_RECIPES = 200, 8  # to read: this is only a hint
 
 
-def relatives(store: Path, found: Survey) -> dict[str, Any] | None:
-    """For the nearest such recipe: what `differs`, as [stored, wanted]; how many `cells`; and if that is `all`."""
+class OtherSettings(TypedDict):
+    differs: dict[str, list[Setting | None]]  # each key with its stored and its wanted value
+    cells: int
+    all: bool  # whether those are all such cells, or only as many as were looked for
+
+
+def nearest_other_settings(store: Path, found: Survey) -> OtherSettings | None:
+    """The stored recipe that is nearest to the sweep's and has some of its missing cells."""
     wanted, groups = found.sweep.recipe, defaultdict(list)
     own = {recipe.digest for recipe in found.places.recipes}
     for path in list_parts(store):
@@ -30,26 +38,32 @@ def relatives(store: Path, found: Survey) -> dict[str, Any] | None:
             }
             candidates.append((differs, chain([first], parts), len(paths) <= _MOST_PARTS))
     missing = (found.wanted & ~found.present).ravel()
-    for differs, some, whole in sorted(candidates, key=lambda c: (len(c[0]), "walkers" not in c[0]))[
-        :_MOST_RECIPES
-    ]:
+    candidates.sort(key=lambda candidate: (len(candidate[0]), "walkers" not in candidate[0]))
+    for differs, some, whole in candidates[:_MOST_RECIPES]:
         places = np.unique(np.concatenate([found.places.find(wanted, part.columns) for part in some]))
         if cells := int(missing[places[places >= 0]].sum()):
             return {"differs": differs, "cells": cells, "all": whole}
     return None
 
 
-def _shown(key: str, value: Any) -> str:
-    return format_whole(value or ((0,) if key == "x0" else "none"))
+def _shown(key: str, value: Setting | None) -> str:
+    if key == "x0" and not value:
+        return "[0]"
+    return format_whole(value) if value else "none"
 
 
-def describe_relatives(found: dict[str, Any], seeds: int) -> str:
+def describe_other_settings(found: OtherSettings, seeds: int) -> str:
     differs = "; ".join(
         f"{key} {_shown(key, then)}, not {_shown(key, now)}" for key, (then, now) in found["differs"].items()
     )
-    text = f"The store has {'at least ' * (not found['all'])}{found['cells']:,} of the missing cells with {differs}."
-    then, now = found["differs"].get("walkers", (1, 0))
-    if len(found["differs"]) > 1 or now < then:
+    cells = f"{found['cells']:,}" if found["all"] else f"at least {found['cells']:,}"
+    text = f"The store has {cells} of the missing cells with {differs}."
+    then, now = found["differs"].get("walkers", (None, None))
+    if len(found["differs"]) > 1 or not isinstance(then, int) or not isinstance(now, int) or now < then:
         return f"{text} They count only under those settings, where more seeds would reuse them."
-    seeds = -(-seeds * now // then)
+    seeds = math.ceil(seeds * now / then)
     return f"{text} More seeds would reuse them: walkers: {then} with {seeds:,} seeds is as many walkers."
+
+
+relatives: Any = nearest_other_settings
+describe_relatives = describe_other_settings

@@ -11,12 +11,12 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from memwalk.cells import Cell, Recipe, digest, from_columns, to_columns
-from memwalk.store.format import DamagedPartError, Part, header_attributes, write_sealed
+from memwalk.store.format import DamagedPartError, Part, Provenance, header_attributes, write_sealed
 from memwalk.store.survey import read_all
 from memwalk.system.files import writing_to
 from memwalk_kernels.tally import Tally
@@ -59,7 +59,9 @@ def _packed(tally: Tally) -> bytes:
 
 def _unpacked(content: bytes, rows: list[int]) -> Tally:
     words = np.load(io.BytesIO(content))[..., rows]
-    sums: Any = words[0] if len(words) == 1 else sum(w.astype(object) * _WORD**k for k, w in enumerate(words))
+    sums = words[0]
+    for k in range(1, len(words)):
+        sums = sums.astype(object) + words[k].astype(object) * _WORD**k
     return Tally(sums, int(sums.max(initial=0)))
 
 
@@ -69,7 +71,7 @@ def write_piece(
     cells: Sequence[Cell],
     walkers: range,
     tallies: dict[str, Tally],
-    provenance: dict[str, Any],
+    provenance: Provenance,
 ) -> None:
     header = header_attributes(recipe, cells, provenance) | {"walkers": [walkers.start, walkers.stop]}
     entries = {f"{name}.npy": _packed(tally) for name, tally in tallies.items()}
@@ -113,12 +115,15 @@ def _cover(pieces: list[Piece]) -> PartialCell:
     return PartialCell(tuple(names), tuple(filter(None, [*gaps, range(reached, pieces[0].recipe.walkers)])))
 
 
-def begun_cells(pieces: Iterable[Piece]) -> dict[Recipe, dict[Cell, PartialCell]]:
-    holding: dict[Recipe, dict[Cell, list[Piece]]] = defaultdict(lambda: defaultdict(list))
+def partial_cells(pieces: Iterable[Piece]) -> dict[Recipe, dict[Cell, PartialCell]]:
+    by_cell: dict[Recipe, dict[Cell, list[Piece]]] = defaultdict(lambda: defaultdict(list))
     for piece in pieces:
         for cell in piece.cells:
-            holding[piece.recipe][cell].append(piece)
-    return {recipe: {cell: _cover(some) for cell, some in cells.items()} for recipe, cells in holding.items()}
+            by_cell[piece.recipe][cell].append(piece)
+    return {recipe: {cell: _cover(some) for cell, some in cells.items()} for recipe, cells in by_cell.items()}
+
+
+begun_cells = partial_cells
 
 
 def discard(paths: Iterable[Path]) -> None:

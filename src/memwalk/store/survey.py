@@ -19,6 +19,7 @@ from memwalk.store.format import (
     SUFFIX,
     DamagedPartError,
     Part,
+    Provenance,
     check_format,
     checksum_of,
     may_hold,
@@ -54,11 +55,11 @@ def mark_format(store: Path) -> None:
     write_whole(store / _MARKER, json.dumps({"format": FORMAT_VERSION}).encode())
 
 
-def _packed(values: NDArray[Any]) -> str:
+def _packed(values: NDArray[np.number]) -> str:
     return base64.b64encode(zlib.compress(values.tobytes())).decode()
 
 
-def _unpacked(text: str, dtype: str) -> NDArray[Any]:
+def _unpacked(text: str, dtype: str) -> NDArray[np.number]:
     return np.frombuffer(zlib.decompress(base64.b64decode(text)), dtype)
 
 
@@ -68,7 +69,7 @@ class StoredCells:
 
     name: str
     checksum: str
-    provenance: dict[str, Any]
+    provenance: Provenance
     complete: bool
     places: NDArray[np.int32]  # the flat index of each of its cells in `Survey.part`, or −1
     shares: NDArray[np.float64]  # with a target_error, their sums of the late share: [cell, power − 1]
@@ -79,20 +80,21 @@ class StoredCells:
         if sweep.target_error and places.recipes.get(part.recipe) == 0:
             from memwalk.store.parts import open_arrays
 
-            _, middle, end = part.recipe.schedule.octaves.tolist()
-            shares = open_arrays(part.content, "octaves")["octaves"][..., 1] / float(
-                end - middle
-            ) ** np.array([1, 2])
+            _, middle, end = sweep.recipe.schedule.octaves.tolist()
+            late_visits = np.asarray(open_arrays(part.content, "octaves")["octaves"][..., 1])
+            shares = late_visits / float(end - middle) ** np.array([1, 2])
         return cls(part.path.name, checksum_of(part.content), part.provenance, part.complete, found, shares)
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> dict[str, object]:
         steps = np.diff(self.places, prepend=0).astype("<i4")  # nearly all alike, so they pack to nothing
         return vars(self) | {"places": _packed(steps), "shares": _packed(self.shares.astype("<f8"))}
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "StoredCells":
         places, shares = _unpacked(data["places"], "<i4"), _unpacked(data["shares"], "<f8")
-        return replace(cls(**data), places=places.cumsum(dtype=np.int32), shares=shares.reshape(-1, 2))
+        return replace(
+            cls(**data), places=places.cumsum(dtype=np.int32), shares=shares.astype(float).reshape(-1, 2)
+        )
 
 
 class Survey:
@@ -102,15 +104,15 @@ class Survey:
         self, sweep: Sweep, seen: Iterable[StoredCells], damaged: Iterable[DamagedPartError] = ()
     ) -> None:
         self.sweep, self.places, self.damaged = sweep, GridIndex(sweep), list(damaged)
-        self.seen = sorted(seen, key=lambda holding: (not holding.complete, holding.name))
+        self.seen = sorted(seen, key=lambda held: (not held.complete, held.name))
         # Over the places: an index into `used`, or −1 if there is no such cell; and the row there.
         part = np.full(self.places.shape, -1, np.int32)
         self.row = np.zeros_like(part)
-        for number, holding in enumerate(self.seen):
-            (rows,) = np.nonzero((holding.places >= 0) & (part.flat[holding.places] < 0))
-            part.flat[holding.places[rows]], self.row.flat[holding.places[rows]] = number, rows
+        for number, held in enumerate(self.seen):
+            (rows,) = np.nonzero((held.places >= 0) & (part.flat[held.places] < 0))
+            part.flat[held.places[rows]], self.row.flat[held.places[rows]] = number, rows
         self.wanted = self._wanted(part[0])
-        lacks = np.array([not holding.complete for holding in self.seen] + [False])
+        lacks = np.array([not held.complete for held in self.seen] + [False])
         part[0][lacks[part[0]] & sweep.record.fill_in] = -1
         self.stored = part >= 0
         part[:, ~self.wanted] = -1
@@ -127,8 +129,8 @@ class Survey:
         if not self.sweep.target_error:
             return np.ones(part.shape, bool)
         shares = np.full((part.size, 2), np.nan)
-        for holding in (holding for holding in self.seen if holding.shares.size):
-            shares[holding.places[holding.places >= 0]] = holding.shares[holding.places >= 0]
+        for held in (held for held in self.seen if held.shares.size):
+            shares[held.places[held.places >= 0]] = held.shares[held.places >= 0]
         seeds = seeds_wanted(shares.reshape(*part.shape, 2), self.sweep.walkers, self.sweep.target_error)
         return np.arange(part.shape[-1]) < seeds[..., None]
 
@@ -148,7 +150,7 @@ class Survey:
 
     def to_json(self) -> bytes:
         content = {"sweep": self.sweep.model_dump(mode="json"), "done": self.done, "missing": self.missing}
-        return json.dumps(content | {"parts": [holding.to_json() for holding in self.used]}).encode()
+        return json.dumps(content | {"parts": [held.to_json() for held in self.used]}).encode()
 
     @classmethod
     def from_json(cls, text: bytes) -> "Survey":
@@ -165,13 +167,13 @@ def survey(store: Path, sweeps: Sequence[Sweep], earlier: Sequence[Survey] = ())
     grids = [GridIndex(sweep) for sweep in sweeps]
     wanted = {recipe.digest for places in grids for recipe in places.recipes}
     paths = {path.name: path for path in list_parts(store) if may_hold(path, wanted)}
-    seen = [[holding for holding in found.seen if holding.name in paths] for found in earlier]
+    seen = [[held for held in found.seen if held.name in paths] for found in earlier]
     seen = seen or [[] for _ in sweeps]
-    known, damaged = {holding.name for holding in seen[0]}, []
+    known, damaged = {held.name for held in seen[0]}, []
     for part in read_all(path for name, path in paths.items() if name not in known):
         if isinstance(part, DamagedPartError):
             damaged.append(part)
             continue
-        for holdings, sweep, places in zip(seen, sweeps, grids, strict=True):
-            holdings.append(StoredCells.of(part, sweep, places))
-    return [Survey(sweep, holdings, damaged) for sweep, holdings in zip(sweeps, seen, strict=True)]
+        for so_far, sweep, places in zip(seen, sweeps, grids, strict=True):
+            so_far.append(StoredCells.of(part, sweep, places))
+    return [Survey(sweep, so_far, damaged) for sweep, so_far in zip(sweeps, seen, strict=True)]

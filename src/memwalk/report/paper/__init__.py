@@ -7,7 +7,8 @@ from pathlib import Path
 import xarray as xr
 
 from memwalk.execution.mapping import Map
-from memwalk.models.parameters import AXES, SHARED
+from memwalk.models import CELL_AXES
+from memwalk.models.lattice import Lattice
 from memwalk.report import captions
 from memwalk.report.page import Section, Table, write_page
 from memwalk.report.paper import claims, five_figures, long_times
@@ -15,15 +16,18 @@ from memwalk.report.paper.sweeps import Sweeps
 
 __all__ = ["write_paper"]
 
-_PARAMETERS = (*(AXES[name] for name in ("q", "gamma", "mu", "d", "tau")), SHARED["history"])
+_PARAMETERS = [CELL_AXES[name] for name in ("q", "gamma", "mu", "d", "tau")]
 _TERMS = {parameter.symbol: parameter.meaning for parameter in _PARAMETERS} | captions.TERMS
 _TERMS |= {
+    "N": "positions that a walker keeps, if not all",
     "ξ": "the length over which the profile Pₙ decays",
     "β, ν": "exponents: near q_c, P₀ grows as (q − q_c)^β, and the width of the profile as (q − q_c)^−ν",
     "q*": "the rate of resets onto the trap",
 }
 _SYMBOLS = Section(
-    "Symbols", [captions.MODEL], tables=[Table("", ["term", "meaning"], [*map(list, _TERMS.items())])]
+    "Symbols",
+    [Lattice().description("")],
+    tables=[Table("", ["term", "meaning"], [*map(list, _TERMS.items())])],
 )
 
 

@@ -17,7 +17,10 @@ PRINTED_THRESHOLDS = {0.7: 0.2519, 0.8: 0.1642, 0.9: 0.0803}
 def learning(sweeps: Sweeps) -> Section:
     point = sweeps.select("learning", q=0.2, gamma=0.9, mu=2, d=2, tau=1)
     maps = (partial(figures.occupation_map, point, t=t) for t in point.map_t.values[[0, -1]])
-    caption = f"(a) {captions.VISITS} (b) Share of walkers on the trap. (c, d) {captions.MAPS}"
+    caption = (
+        "(a) Mean number of steps spent on the trap and on the start. (b) Share of walkers on the trap. "
+        f"(c, d) {captions.MAPS}"
+    )
     panels = (partial(figures.visits, point), partial(figures.relaxation, point), *maps)
     rows = []
     for name in ("visits_trap", "visits_x0", "found", "p0_t"):

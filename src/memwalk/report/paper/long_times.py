@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 
 from memwalk import figures, fits, theory
 from memwalk.analysis.predictions import predicted
-from memwalk.figures import _style as style
-from memwalk.figures._curves import split
 from memwalk.fits._seeds import bootstrap
 from memwalk.fits._threshold import estimate_threshold
+from memwalk.plotting import style
+from memwalk.plotting.curves import split
 from memwalk.report.page import Section, Table, fixed, measured, number
 from memwalk.report.paper.five_figures import PRINTED_THRESHOLDS
 from memwalk.report.paper.sweeps import Sweeps, rows_of

@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from memwalk.models.base import Panel
 from memwalk.report.page import Section, Table, number
-from memwalk.report.plates import Panel, Plate, draw_plate
+from memwalk.report.plates import Plate, draw_plate
 from memwalk.report.verdicts import MEANINGS, tally
 
 _PRINT_DPI = 300

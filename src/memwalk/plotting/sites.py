@@ -1,0 +1,36 @@
+"""The traps and the start, in figures of the lattice."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from memwalk.analysis.predictions import UNKNOWN_MODEL
+from memwalk.models import models_in
+from memwalk.parsing.sites import MOST_DIMENSIONS, padded, site_of
+from memwalk.plotting import style
+
+
+def telling_bins(dataset: xr.Dataset) -> xr.Dataset:
+    """The bins of the profile but the overflow, and but the side n < 0 where that only mirrors the other."""
+    even = UNKNOWN_MODEL not in dataset.attrs and all(
+        model.is_symmetric(dataset) for model in models_in(dataset)
+    )
+    finite = np.isfinite(dataset.bin_lo.values + dataset.bin_hi.values)
+    return dataset.isel(bin=finite & ((dataset.bin.values >= 0) | (not even)))
+
+
+def sites_of(point: xr.Dataset, name: str) -> list[tuple[int, ...]]:
+    """The sites in `trap_site` or `x0_site`, with zeros for all their further coordinates."""
+    labels = np.ravel(point.coords.get(name, "0")).tolist()
+    return [
+        padded(site_of(label), MOST_DIMENSIONS)
+        for label in labels
+        if isinstance(label, str) and label != "unknown"
+    ]
+
+
+def mark_sites(ax: Axes, point: xr.Dataset, shade: str, x: int = 0, y: int = 1) -> None:
+    """In the plane of the coordinates `x` and `y`."""
+    for name, key in {"trap_site": ("o", "trap"), "x0_site": ("s", "start")}.items():
+        for site in sites_of(point, name):
+            style.mark(ax, shade, key, site[x], site[y])
