@@ -14,7 +14,7 @@ import pytest
 import memwalk as package
 from memwalk.config import load_model, load_sweep
 from memwalk.dataset.variables import VARIABLES
-from memwalk.execution.cluster.site import Site
+from memwalk.execution.cluster.resources import Resources
 from running import ROOT, SMALL, call, memwalk, said_by, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -84,7 +84,7 @@ def test_commands(page, tmp_path):
 def test_yaml_snippets_and_links(page, tmp_path):
     for block in blocks(page, "yaml"):
         (tmp_path / "block.yaml").write_text(block)
-        load_model(Site, tmp_path / "block.yaml") if page.stem == "clusters" else load_sweep(
+        load_model(Resources, tmp_path / "block.yaml") if page.stem == "clusters" else load_sweep(
             tmp_path / "block.yaml"
         )
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):

@@ -138,10 +138,6 @@ class Recipe:
         return unknown | unknown_axes
 
     @property
-    def x0(self) -> Setting:
-        return self.to_json()["x0"]
-
-    @property
     def models(self) -> tuple[Model, ...]:
         assert self.given_models is not None, "a recipe from the store has no models"
         return self.given_models

@@ -8,7 +8,7 @@ import pytest
 
 from memwalk.config import ConfigWarning, echo, load_model
 from memwalk.errors import ConfigError
-from memwalk.execution.cluster.site import Site
+from memwalk.execution.cluster.resources import Resources
 
 
 def test_a_lone_number_of_seeds_warns(load, text):
@@ -78,7 +78,7 @@ def test_toml(refusal, content):
 def site(tmp_path):
     def site(text):
         (tmp_path / "site.yaml").write_text(f"scheduler: slurm\n{text}\n")
-        return load_model(Site, tmp_path / "site.yaml")
+        return load_model(Resources, tmp_path / "site.yaml")
 
     return site
 

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 import memwalk
 from memwalk import cli, config
-from memwalk.execution.cluster.site import Site
+from memwalk.execution.cluster.resources import Resources
 
 
 def arguments(function):
@@ -51,7 +51,7 @@ def keys(model, prefix=""):
 
 
 def surface():
-    return {"functions": functions(), "flags": flags(), "sweep": keys(config.Sweep), "site": keys(Site)}
+    return {"functions": functions(), "flags": flags(), "sweep": keys(config.Sweep), "site": keys(Resources)}
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from memwalk.config.sweep import MOST_WALKERS
 from memwalk.dataset.frame import empty_dataset
 from memwalk.display.units import format_bytes, format_whole
 from memwalk.errors import ConfigError
-from memwalk.execution.cluster.site import Site
+from memwalk.execution.cluster.resources import Resources
 from memwalk.execution.plan import check_memory, form_batches, try_out
 from memwalk.store.grid_index import GridIndex
 
@@ -97,7 +97,7 @@ def paths(
     if several := [name for name, values in sweep.axes.items() if len(values) > 1]:
         raise ConfigError(f"paths: {several[0]} has several values, and paths are those of one cell")
     chosen = walkers if isinstance(walkers, range) else range(sweep.walkers)
-    kept, memory = _times(sweep, stride, times), Site().memory_per_worker(cores=1)
+    kept, memory = _times(sweep, stride, times), Resources().memory_per_worker(cores=1)
 
     count = (kept[-1] - kept[0]) // kept.step + 1 if isinstance(kept, range) else len(kept)
     each = 8 * (len(chosen) * sweep.grid.d[0] + 4)  # bytes a time, with the labels and the kernel's lists

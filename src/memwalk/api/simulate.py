@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from memwalk.cells import to_columns
 from memwalk.config import sweep_from_mapping
 from memwalk.dataset.build import Indices, Source, Writable, build
-from memwalk.execution.cluster.site import Site
+from memwalk.execution.cluster.resources import Resources
 from memwalk.execution.compute import run_batch, stack
 from memwalk.execution.plan import check_memory, form_batches
 from memwalk.moments import Sums
@@ -88,7 +88,7 @@ def simulate(
     record = {name: settings.pop(name) for name in ("map_times", "map_radius")}
     sweep = sweep_from_mapping(settings | {"record": record}, "simulate")
 
-    places, memory = GridIndex(sweep), Site().memory_per_worker(cores=1)
+    places, memory = GridIndex(sweep), Resources().memory_per_worker(cores=1)
     plans = {recipe: form_batches(recipe, cells, memory) for recipe, cells in places.cells().items()}
     check_memory([batch for batches in plans.values() for batch in batches], memory)
     parts, (part, row) = list[Sums](), np.zeros((2, *places.shape), np.int32)

@@ -16,7 +16,7 @@ from memwalk.errors import MemwalkError
 from memwalk.execution.calls import Answer, Call
 from memwalk.execution.plan import Batch, Task
 from memwalk.execution.pool import TICK, TRIES, Future, Pool
-from memwalk.execution.trial import still_running, user_code
+from memwalk.execution.trial import still_running
 from memwalk.execution.worker import is_stored, run_task
 from memwalk.store.pieces import piece_name
 from memwalk.system.files import temporary_in, write_whole
@@ -123,7 +123,7 @@ class Driver:
         """A sentence on a task of the user's code that is long overdue, if there is one."""
         for future, start in self.started.items():
             task, seconds = self.running[future].task, time.monotonic() - start
-            file = user_code(task.recipe)
+            file = task.recipe.user_code
             if file and seconds > _OVERDUE_FACTOR * task.seconds + _OVERDUE_SECONDS:
                 return still_running(file, seconds, describe(to_columns(task.cells)))
         return None
@@ -148,7 +148,7 @@ class Driver:
             self._retry(task, attempt.failures + 1, answer)
 
     def _retry(self, task: Task, failures: int, answer: Answer) -> None:
-        cells, file = task.cells, user_code(task.recipe)
+        cells, file = task.cells, task.recipe.user_code
         if failures == 1:  # most likely its worker's fault
             self.waiting.append(_Attempt(task, failures))
         elif len(cells) > 1:  # halved, until the cell at fault is on its own

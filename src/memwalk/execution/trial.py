@@ -4,7 +4,6 @@ import time
 from collections.abc import Sequence
 from functools import partial
 
-from memwalk.cells import Recipe
 from memwalk.display.console import say
 from memwalk.display.units import format_seconds
 from memwalk.errors import ConfigError
@@ -14,20 +13,16 @@ from memwalk.system.child import Child, CrashError
 _SUSPICIOUS_SECONDS = 30  # compiling takes a few
 
 
-def user_code(recipe: Recipe) -> str | None:
-    return "the model file" if recipe.model else None
-
-
 def still_running(file: str, seconds: float, work: str) -> str:
     return f"{file} has not finished {work} after {format_seconds(seconds)}. Has it a loop that never ends?"
 
 
 def try_user_code(batches: Sequence[Batch]) -> None:
     """Raises ConfigError if it fails."""
-    own = [batch for batch in batches if user_code(batch.recipe)]
+    own = [batch for batch in batches if batch.recipe.user_code]
     if not own:
         return
-    file, start = str(user_code(own[0].recipe)), time.monotonic()
+    file, start = str(own[0].recipe.user_code), time.monotonic()
     child, warned = Child(partial(try_out, own)), False
     try:
         while not child.has_ended(within=0.2):

@@ -15,11 +15,11 @@ from memwalk.store.prune import prune_store
 
 
 class RecipeListing(TypedDict):
-    recipe: dict[str, object]
+    recipe: Mapping[str, object]
     cells: int
     parts: int
     bytes: int
-    values: Mapping[str, Sequence[object]]  # those that occur, by axis
+    values: Mapping[str, Sequence[float]]  # those that occur, by axis
     results: list[str]  # the names of the sweeps that rest on it
 
 

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Self
 from memwalk.execution.mapping import Map, WorkerMap
 from memwalk.execution.plan import Task
 from memwalk.execution.pool import InTurn, Pool
-from memwalk.execution.trial import user_code
 from memwalk.pipeline.request import Request
 from memwalk.pipeline.run_record import live_run, log_folder
 from memwalk.store.heartbeat import Heartbeat
@@ -75,7 +74,7 @@ class Session:
     def _needs_workers(self, tasks: list[Task]) -> bool:
         if self._has_scheduler or self.request.resources.dashboard:
             return True
-        if any(user_code(task.recipe) for task in tasks):  # which may crash, or never end
+        if any(task.recipe.user_code for task in tasks):  # which may crash, or never end
             return True
         if self.request.shard and self.request.cores == 1:  # its job may have memory for one process only
             return False

@@ -19,8 +19,8 @@ from memwalk.execution.trial import try_user_code
 from memwalk.pipeline.products import Fault
 from memwalk.pipeline.request import Request
 from memwalk.pipeline.results import paper_made_from, paper_product
-from memwalk.store.other_settings import describe_relatives, relatives
-from memwalk.store.pieces import Piece, begun_cells, find_pieces
+from memwalk.store.other_settings import OtherSettings, describe_other_settings, nearest_other_settings
+from memwalk.store.pieces import Piece, find_pieces, partial_cells
 from memwalk.store.survey import Survey, survey
 
 
@@ -33,7 +33,7 @@ class Status(TypedDict):
     pieces: int
     walkers_in_pieces: int
     lacking: int
-    other_recipe: dict[str, object] | None
+    other_recipe: OtherSettings | None
     damaged_parts: list[str]
     cpu_hours: float
     memory_bytes: int
@@ -106,7 +106,7 @@ class State:
     def batches(self) -> list[Batch]:
         """The missing cells; for a shard, its share of them."""
         memory = self.request.resources.memory_per_worker(self.request.cores)
-        partial, batches = begun_cells(self.pieces), []
+        partial, batches = partial_cells(self.pieces), []
         for recipe, cells in _once_each(found.missing_cells() for found in self.surveys).items():
             batches += form_batches(recipe, cells, memory, partial.get(recipe))
         return batches if self._share is None else within(batches, self._share)
@@ -136,10 +136,10 @@ class State:
         return sum(record["cpu_seconds"] for record in records) / estimated if estimated > 5 else 1.0
 
     @cached_property
-    def _other_settings(self) -> dict[str, object] | None:
+    def _other_settings(self) -> OtherSettings | None:
         if len(self.surveys) > 1 or not self.surveys[0].missing:
             return None
-        return relatives(self.request.store, self.surveys[0])
+        return nearest_other_settings(self.request.store, self.surveys[0])
 
     def status(self) -> Status:
         disk = sum(cost.disk(t.recipe, len(t.cells), 1) for t in self.tasks if t.walkers.start == 0)
@@ -179,7 +179,9 @@ class State:
             if any(found.sweep.target_error for found in self.surveys):
                 text += " Points that then miss target_error get more seeds."
         if status["other_recipe"]:
-            text += f"\n{describe_relatives(status['other_recipe'], len(self.surveys[0].sweep.grid.seed))}"
+            text += (
+                f"\n{describe_other_settings(status['other_recipe'], len(self.surveys[0].sweep.grid.seed))}"
+            )
         if status["lacking"]:
             text += (
                 f"\n{count(status['lacking'], 'cell')} of an earlier memwalk: p0_distribution is NaN there. "

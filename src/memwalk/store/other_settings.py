@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from itertools import chain
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import TypedDict
 
 import numpy as np
 
@@ -63,7 +63,3 @@ def describe_other_settings(found: OtherSettings, seeds: int) -> str:
         return f"{text} They count only under those settings, where more seeds would reuse them."
     seeds = math.ceil(seeds * now / then)
     return f"{text} More seeds would reuse them: walkers: {then} with {seeds:,} seeds is as many walkers."
-
-
-relatives: Any = nearest_other_settings
-describe_relatives = describe_other_settings

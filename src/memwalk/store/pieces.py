@@ -123,9 +123,6 @@ def partial_cells(pieces: Iterable[Piece]) -> dict[Recipe, dict[Cell, PartialCel
     return {recipe: {cell: _cover(some) for cell, some in cells.items()} for recipe, cells in by_cell.items()}
 
 
-begun_cells = partial_cells
-
-
 def discard(paths: Iterable[Path]) -> None:
     """Remove pieces whose cells are in parts. One that stays costs only its room."""
     for path in paths:
