@@ -10,6 +10,11 @@ from memwalk.execution.cluster import fleet, queue
 _COMMANDS = {
     "sbatch": """
         echo >> count; number=$(wc -l < count); cat > "script-$number"
+        if [ -n "$limit" ]; then  # on the number of jobs, in which each member of an array counts
+          [[ $(< "script-$number") =~ --array=1-([0-9]+) ]]; total=${BASH_REMATCH[1]:-1}; echo $total > "size-$number"
+          for other in $(cut -d'|' -f1 jobs); do total=$((total + $(< "size-$other"))); done
+          ((total <= limit)) || { echo "sbatch: error: QOSMaxSubmitJobPerUserLimit" >&2; exit 1; }
+        fi
         echo "$number|$2|${partitions:-long}|PENDING|${reason:-Priority}" >> "jobs$cluster"
         cat jobs* | wc -l >> sizes
         echo "Project 4711 has 91 hours left"
@@ -39,10 +44,27 @@ class MockSlurm:
         for name in ("jobs", "jobsfar", "sizes", "calls"):
             (folder / name).touch()
         for name, text in _COMMANDS.items():
-            start = f'#!/bin/bash\ncd "$(dirname "$0")"; echo {name} >> calls; source ./before-{name}'
-            (folder / name).write_text(start + text)
-            (folder / name).chmod(0o700)
+            self.install(name, f"source ./before-{name}\n{text}")
             self.before(name, "")
+        for name in (
+            "sinfo",
+            "qsub",
+            "qstat",
+            "qselect",
+            "qdel",
+            "qconf",
+            "bsub",
+            "bjobs",
+            "bkill",
+            "bparams",
+        ):
+            self.install(name, "")  # so that no test reaches a real one
+
+    def install(self, name, lines):
+        """Put a command on the PATH. It runs in the mock's folder, and notes each call."""
+        start = f'#!/bin/bash\ncd "$(dirname "$0")"; echo {name} "$@" >> calls\n'
+        (self.folder / name).write_text(start + lines)
+        (self.folder / name).chmod(0o700)
 
     def before(self, command, lines):
         (self.folder / f"before-{command}").write_text(lines)
@@ -63,8 +85,13 @@ class MockSlurm:
     def script(self, number):
         return (self.folder / f"script-{number}").read_text()
 
+    def command_lines(self, command):
+        return [
+            line for line in (self.folder / "calls").read_text().splitlines() if line.split()[0] == command
+        ]
+
     def calls(self, command):
-        return (self.folder / "calls").read_text().split().count(command)
+        return len(self.command_lines(command))
 
     @property
     def most(self):

@@ -1,26 +1,26 @@
 """The queue is not to be trusted. These run against mock commands, without workers."""
 
+import shutil
+from dataclasses import replace
+
 import psutil
 import pytest
 
 from memwalk.errors import MemwalkError
-from memwalk.execution.cluster import commands
-from memwalk.execution.cluster.commands import QueueError
+from memwalk.execution.cluster import queue
 from memwalk.execution.cluster.fleet import Demand, Fleet
 from memwalk.execution.cluster.queue import Queue
 from memwalk.execution.cluster.resources import Resources
 from memwalk.execution.cluster.systems import SYSTEMS
-from memwalk.execution.cluster.systems.base import Array, JobSpec
+from memwalk.execution.cluster.systems.base import JobSpec
 from running import is_alive, wait_until
 
 TIMED_OUT = "sbatch: error: Batch job submission failed: Socket timed out on send/recv operation"
 POLICY = "Job violates accounting/QOS policy (job submit limit, user's size and/or time limits)"
 
 
-def job(name, **more):
-    return JobSpec(
-        name, None, None, cores=1, memory=2**30, seconds=600, own_directives=[], commands=[], **more
-    )
+def job(name):
+    return JobSpec(name, None, None, cores=1, memory=2**30, seconds=600, own_directives=[], commands=[])
 
 
 def slurm_queue(prefix="mw-run-"):
@@ -88,24 +88,47 @@ def test_trouble_is_waited_out_with_a_back_off_and_the_pool_grows_again(mock_slu
 
 
 @pytest.mark.parametrize(
-    ("words", "tries"),
-    [
-        ("Invalid account or account/partition combination specified", 1),
-        (f"QOSMaxWallDurationPerJobLimit {POLICY}", 1),
-        ("words of this site", 5),
-    ],
+    "words",
+    ["Invalid account or account/partition combination specified", f"QOSMaxWallDurationPerJobLimit {POLICY}"],
 )
-def test_a_refusal_that_lasts_stops_the_run_in_the_queues_words(mock_slurm, tend, words, tries):
+def test_a_refusal_that_lasts_stops_the_run_in_the_queues_words(mock_slurm, tend, words):
     mock_slurm.fail("sbatch", words)
     with pytest.raises(MemwalkError, match="rejected") as error:
         tend(5, 1000)
     assert words in str(error.value)
-    assert mock_slurm.calls("sbatch") == tries
+    assert mock_slurm.calls("sbatch") == 1
+
+
+def test_a_refusal_in_unknown_words_is_shown_and_waited_out_for_an_hour(mock_slurm, fleet, tend):
+    mock_slurm.fail("sbatch", "invalid, in the words of this cluster")
+    tend(1, 3500)
+    assert "sbatch failed: invalid, in the words of this cluster" in fleet.notes()
+    with pytest.raises(MemwalkError, match=r"rejected.*words of this cluster"):
+        tend(1, 3000)
+
+
+def test_a_refusal_that_is_known_to_pass_is_waited_out_however_long(mock_slurm, fleet, tend):
+    mock_slurm.fail("sbatch", "Invalid authentication credential")
+    tend(1, 100_000)
+    mock_slurm.before("sbatch", "")
+    tend(1, 300)
+    assert len(mock_slurm.names()) == 1
+
+
+@pytest.mark.parametrize("fault", ["scancel", "squeue", "option"])
+def test_nothing_is_submitted_that_could_not_be_listed_and_cancelled(mock_slurm, tend, monkeypatch, fault):
+    if fault == "option":
+        mock_slurm.fail("squeue", "squeue: unrecognized option '--all'")
+    else:
+        monkeypatch.setattr(shutil, "which", lambda program: program != fault)
+    with pytest.raises(MemwalkError, match=r"unrecognized option|not on the PATH"):
+        tend(1)
+    assert mock_slurm.calls("sbatch") == 0
 
 
 def test_no_refusal_stops_workers_that_work(mock_slurm, tend):
     tend(1)
-    mock_slurm.fail("sbatch", "Invalid account")
+    mock_slurm.fail("sbatch", "Invalid account or account/partition combination specified")
     tend(2, 100, connected=[1])
     with pytest.raises(MemwalkError, match="Invalid account"):
         tend(2, 1000)
@@ -124,11 +147,12 @@ def test_a_command_that_hangs_holds_up_neither_the_driver_nor_the_end(mock_slurm
 
 
 def test_a_command_that_gives_no_answer_is_a_hiccup(mock_slurm, monkeypatch):
-    monkeypatch.setattr(commands, "_LONGEST_WAIT", 0)
+    monkeypatch.setattr(queue, "_LONGEST_WAIT", 0)
     mock_slurm.before("sbatch", "sleep 1000")
-    with pytest.raises(QueueError, match="no answer") as error:
-        commands.run_command(SYSTEMS["slurm"], ["sbatch"], "", lambda: False)
-    assert error.value.may_be_queued
+    jobs = slurm_queue()
+    assert not jobs.submit(job("mw-run-1"))
+    assert jobs.troubles == ["sbatch gave no answer in 0 s"]
+    assert jobs.submissions["mw-run-1"].expected_until > 0
 
 
 @pytest.mark.parametrize("listing", ["exit 0", "echo Unable to contact slurm controller >&2; exit 1"])
@@ -200,10 +224,20 @@ def test_a_users_variables_hide_no_job(mock_slurm, fleet, tend, monkeypatch):
     assert (mock_slurm.most, mock_slurm.names()) == (2, [])
 
 
+def test_a_users_variables_hold_only_where_the_site_file_is_silent(mock_slurm, monkeypatch):
+    defaults = {"SBATCH_ACCOUNT": "mine", "SBATCH_PARTITION": "gpu", "SBATCH_QOS": "debug"}
+    for name, value in (defaults | {"SBATCH_MEM_PER_NODE": "1", "SBATCH_TIMELIMIT": "1"}).items():
+        monkeypatch.setenv(name, value)
+    mock_slurm.before("sbatch", "env | grep ^SBATCH_ > variables")
+    slurm_queue().submit(replace(job("mw"), queue="long", own_directives=["--qos long"]))
+    assert mock_slurm.command_lines("sbatch") == ["sbatch --job-name mw --partition=long --qos=long"]
+    assert dict(line.split("=") for line in (mock_slurm.folder / "variables").read_text().split()) == defaults
+
+
 @pytest.mark.parametrize(
     "reason",
     "AssocMaxWallDurationPerJobLimit QOSMaxCpuPerJobLimit QOSMinCpuNotSatisfied QOSMaxMemoryPerJob MaxMemPerLimit "  # noqa: SIM905
-    "PartitionNodeLimit InvalidAccount InvalidQOS PartitionTimeLimit".split(),
+    "BadConstraints InvalidQOS PartitionTimeLimit".split(),
 )
 def test_a_job_that_can_never_start_stops_the_run(mock_slurm, tend, reason):
     mock_slurm.before("sbatch", f"reason={reason}")
@@ -211,11 +245,23 @@ def test_a_job_that_can_never_start_stops_the_run(mock_slurm, tend, reason):
         tend(1)
 
 
+def test_a_job_too_large_for_its_partition_waits_only_while_that_has_no_nodes(mock_slurm, tend):
+    mock_slurm.before("sbatch", "reason=PartitionConfig")
+    for sinfo in ("echo nodes=0", "exit 1"):
+        mock_slurm.install("sinfo", sinfo)
+        tend(1, 100)
+    mock_slurm.install("sinfo", "echo nodes=2")
+    with pytest.raises(MemwalkError, match="job 1 can never start: PartitionConfig"):
+        tend(1, 100)
+
+
 @pytest.mark.parametrize(
     ("partitions", "reason"),
     [
         ("short,long", "PartitionTimeLimit"),
         ("long", "QOSMaxCpuPerUserLimit"),
+        ("long", "PartitionNodeLimit"),
+        ("long", "InvalidAccount"),
         ("long", "ReqNodeNotAvail, Reserved for maintenance"),
     ],
 )
@@ -252,70 +298,3 @@ def test_a_single_job_is_placed_once_however_many_tries_it_takes(mock_slurm, clo
     mock_slurm.before("sbatch", lines)
     assert slurm_queue("mw-").place(job("mw-driver")).id == "1"
     assert mock_slurm.names() == ["mw-driver"]
-
-
-PBS = """Welcome, 12 users
-Job Id: 12.head
-    Job_Name = mw-0123456789-1
-    job_state = R
-    comment = Job run at noon
-Job Id: 13[].head
-    Job_Name = mw-0123456789-2
-    job_state = Q
-    comment = Not Running: Insufficient amount of res
-\tource: ncpus
-Job Id: 14.head
-    Job_Name = mw-0123456789-3
-    job_state = C
-"""
-
-
-@pytest.mark.parametrize(
-    ("scheduler", "answers", "waiting", "expected"),
-    [
-        (
-            "pbs",
-            {"qselect": "12 users\n12.head\n13[].head", "qstat": PBS},
-            "Not Running: Insufficient amount of resource: ncpus",
-            ["qsub -N mw", "qstat -f 12.head 13[].head", "qdel 12.head 13[].head"],
-        ),
-        (
-            "lsf",
-            {
-                "bjobs": "JOBID|STAT|JOB_NAME\n12|RUN|mw-0123456789-1\n13|PEND|mw-0123456789-2[4]\n14|EXIT|mw-0"
-            },
-            "PEND",
-            ["bsub -J mw[1-4]%2", "bkill 12 13"],
-        ),
-    ],
-)
-def test_the_systems_that_cannot_be_run_here(mock_slurm, scheduler, answers, waiting, expected):
-    for name in ("qsub", "qselect", "qstat", "qdel", "bsub", "bjobs", "bkill"):
-        text = f'#!/bin/bash\necho {name} "$@" >> "$(dirname "$0")/said"\necho \'{answers.get(name, "")}\''
-        (mock_slurm.folder / name).write_text(text)
-        (mock_slurm.folder / name).chmod(0o700)
-    queue = Queue(SYSTEMS[scheduler], "mw-")
-    assert queue.submit(job("mw", array=Array(4, 2)))
-    assert queue.look()
-    first, second = queue.jobs
-    for submission in queue.submissions.values():
-        submission.unwanted = True
-    queue.cancel_unwanted()
-    assert (first.name, first.phase) == ("mw-0123456789-1", "running")
-    assert (second.name, second.phase, second.state) == ("mw-0123456789-2", "waiting", waiting)
-    assert set(expected) <= set((mock_slurm.folder / "said").read_text().splitlines())
-
-
-def test_grid_engines_states():
-    row = "<job_list><JB_job_number>1</JB_job_number><JB_name>a</JB_name><state>{}</state></job_list>"
-    text = "".join(map(row.format, ["hqw", "r", "dr", "Eqw"]))
-    assert [one.phase for one in SYSTEMS["sge"].listing(lambda *command: text, "me", ())] == [
-        "waiting",
-        "running",
-        "leaving",
-        "hopeless",
-    ]
-
-
-def test_each_system_knows_its_own_words():
-    assert SYSTEMS["pbs"].cause_of("qsub: Job violates queue and/or server resource limits") == "lasting"

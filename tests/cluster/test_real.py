@@ -206,6 +206,14 @@ def test_an_array_and_a_last_job_that_fills_its_holes(request, out, small, sched
     assert_recovered(out, "long", small, {})
 
 
+def test_an_array_shrinks_to_slurms_limit_and_no_variable_changes_its_request(slurm, out):
+    variables = {"SBATCH_PARTITION": "debug", "SBATCH_TIMELIMIT": "1", "SBATCH_MEM_PER_NODE": "5"}
+    said = slurm.call(*MEMWALK, *command(out, SMALL, shards=1200, queue="closed"), env=os.environ | variables)
+    assert "the array has 900 shards and not 1200" in said
+    assert slurm.call("squeue", "-h", "-o", "%P %l %m").splitlines() == ["closed 10:00 1G"] * 2
+    slurm.call("scancel", "--user=root")
+
+
 def test_grid_engines_workers_fit_in_their_virtual_memory(sge, out, small):
     sge.call(*MEMWALK, *command(out, SMALL, scheduler="gridengine", cores=2, memory="2G", interface="lo"))
     assert len(logs(out, "worker-*")) == 1

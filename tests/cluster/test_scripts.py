@@ -4,9 +4,11 @@ import json
 import re
 import sys
 
+import dask
 import pytest
 
 from memwalk.errors import ConfigError
+from memwalk.execution.cluster.queue import Queue
 from memwalk.execution.cluster.resources import Resources
 from memwalk.execution.cluster.scripts import driver_job, worker_job
 from memwalk.execution.cluster.submitted_job import SubmittedJob
@@ -15,13 +17,14 @@ from memwalk.pipeline.state import State
 from memwalk.pipeline.submission import preview_jobs
 from running import ROOT, SMALL, call, memwalk, write
 
+pytestmark = pytest.mark.usefixtures("mock_slurm")
 SETTINGS = {"queue": "long", "account": "phys", "cores": 4, "memory": "8GiB", "walltime": "1-02:30:00"}
 DIRECTIVES = {
     "slurm": "#SBATCH -p long|-A phys|--cpus-per-task=4|--mem=8G|-t 26:30:00|-o /dev/null",
     "pbs": "#PBS -q long|-A phys|-l select=1:ncpus=4:mem=8192MB|-l walltime=26:30:00|-j oe",
     "torque": "#PBS -q long|-A phys|-l nodes=1:ppn=4,mem=8192MB|-l walltime=26:30:00|-j oe",
     "sge": "#$ -q long|-P phys|-pe smp 4|-l h_vmem=2048M|-l h_rt=26:30:00|-S /bin/bash",
-    "lsf": '#BSUB -q long|-P "phys"|-n 4|-R "span[hosts=1]"|-W 26:30|-o /dev/null',
+    "lsf": '#BSUB -q long|-P "phys"|-n 4|-R "span[hosts=1]"|-M 8192MB|-R "rusage[mem=8192MB]"|-W 26:30|-o /dev/null',
 }
 
 
@@ -79,15 +82,16 @@ def test_paths_stay_text(tmp_path, monkeypatch, scheduler):
         worker_job(resources, "memwalk-1", "tls://127.0.0.1:1", folder, folder / "driver.log"),
         driver_job(resources, "name", SubmittedJob(folder / "request", 1)),
     ]
-    for script in map(resources.system.script, jobs):
+    for script in map(Queue.of(resources, "").script, jobs):
         assert "touch" not in script.split("\nexec")[0]
         call("bash", input=script, cwd=tmp_path)
     worker, driver = map(json.loads, (folder / "driver.log").read_text().splitlines())
+    assert worker[0] == str(folder)
     assert str(folder / "worker.key") in worker
     assert driver[:-1] == [str(folder), str(python), "-m", "memwalk.pipeline.submitted"]
     monkeypatch.setenv("MEMWALK_JOB", driver[-1])
     assert SubmittedJob.current().request_file == folder / "request"
-    assert {path.name for path in tmp_path.rglob("*")} == {folder.name, "python", "driver.log"}
+    assert not {"x", "y"} & {path.name for path in tmp_path.rglob("*")}
 
 
 ARRAYS = {
@@ -130,6 +134,36 @@ def test_values_mean_what_they_mean_to_the_batch_system(tmp_path, site, line):
     assert "-pe smp" not in script
 
 
+@pytest.mark.parametrize(
+    ("scheduler", "command", "answer", "lines"),
+    [
+        ("lsf", "bparams", "RESOURCE_RESERVE_PER_TASK = N", ["-M 8192MB", '-R "rusage[mem=8192MB]"']),
+        ("lsf", "bparams", "RESOURCE_RESERVE_PER_TASK = Y", ["-M 8192MB", '-R "rusage[mem=2048MB]"']),
+        ("sge", "qconf", "h_vmem h_vmem MEMORY <= YES YES 0 0", ["-l h_vmem=2048M"]),
+        ("sge", "qconf", "h_vmem h_vmem MEMORY <= YES JOB 0 0", ["-l h_vmem=8192M"]),
+        ("sge", "qconf", "mem_free mf MEMORY <= YES NO 0 0", ["-l h_vmem=2048M"]),
+        ("sge", "qconf", "mem_free mf MEMORY <= YES YES 0 0", ["-l h_vmem=2048M", "-l mem_free=2048M"]),
+    ],
+)
+def test_memory_is_asked_for_as_the_cluster_counts_it(
+    mock_slurm, tmp_path, scheduler, command, answer, lines
+):
+    mock_slurm.install(command, f"echo '{answer}'")
+    (script,) = dry_run(tmp_path, Resources(scheduler=scheduler, **SETTINGS))
+    assert re.findall(r"^#\S+ (-M .*|.*mem.*)$", script, re.MULTILINE) == lines
+
+
+@pytest.mark.parametrize("scheduler", DIRECTIVES)
+def test_settings_for_other_work_with_dask_change_no_job(tmp_path, scheduler):
+    def header():
+        return dry_run(tmp_path, Resources(scheduler=scheduler))[0].partition("exec")[0]
+
+    plain = header()
+    other = {"queue": "gpu", "account": "a", "project": "a", "job-cpu": 9, "ncpus": 9, "lsf-units": "gb"}
+    with dask.config.set({"jobqueue": dict.fromkeys(("slurm", "pbs", "sge", "lsf"), other)}):
+        assert header() == plain
+
+
 def test_a_driver_is_interrupted_before_its_walltime(tmp_path):
     python = tmp_path / "python"
     python.write_text(f"""#!{sys.executable}
@@ -149,7 +183,9 @@ except process.OutOfTimeError:
     )
     call(
         "bash",
-        input=resources.system.script(driver_job(resources, "name", SubmittedJob(tmp_path / "request", 7))),
+        input=Queue.of(resources, "").script(
+            driver_job(resources, "name", SubmittedJob(tmp_path / "request", 7))
+        ),
     )
     assert (tmp_path / "driver.log").read_text() == "7\n"
 
@@ -169,6 +205,7 @@ def test_a_site_says_where_it_runs():
         ("scheduler: slurm\nwalltime: 01:30", "site.yaml:2: walltime.*hours:minutes:seconds"),
         ("scheduler: slurm\nmemory: 4", "memory.*with a unit"),
         ("scheduler: slurm\nqueue: a; b", "queue.*only letters"),
+        ("scheduler: OpenLava", "scheduler.*OpenLava's bjobs lacks"),
         ("scheduler: condor", "scheduler.*slurm"),
         ("scheduler: slurm\ndirectives: ['#PBS -q a']", "#PBS -q a is not for Slurm"),
         ("scheduler: sge\nmemory: 500M", "Grid Engine counts virtual memory"),

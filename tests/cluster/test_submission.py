@@ -17,19 +17,18 @@ from memwalk.execution.cluster import jobs, queue
 from memwalk.execution.cluster.leftovers import clear_dead_runs, keys_of
 from memwalk.execution.cluster.resources import Resources
 from memwalk.execution.cluster.submitted_job import SubmittedJob
-from memwalk.pipeline import submission, submitted
+from memwalk.pipeline import steps, submission, submitted
 from memwalk.pipeline.request import Request, read_sweep
+from memwalk.pipeline.session import Session
 from memwalk.pipeline.state import State
 from memwalk.store.heartbeat import Heartbeat, Run, live_runs, recorded_runs
 from memwalk.system.signals import OutOfTimeError
 from running import (
     MEMWALK,
     SMALL,
-    assert_recovered,
     background,
     changed,
     memwalk,
-    open_sweep,
     snakemake,
     wait_until,
     write,
@@ -43,14 +42,18 @@ def state_of(out, config=HUGE, **site):
     return State(Request([read_sweep(config, out, "s")], out, Resources(**SITE | site), 1))
 
 
-def test_a_job_brings_workers_that_compute_the_sweep(mock_slurm, tmp_path, once, blank_figures):
+def test_a_job_brings_workers_that_compute_the_sweep(mock_slurm, tmp_path):
+    def simulate(state):
+        with Session(state.request) as session:
+            return steps.simulate(session, state)
+
     with ThreadPoolExecutor() as thread:  # nor does a run need the main thread
-        run = thread.submit(package.run, SMALL, out=tmp_path, name="s", site=SITE | {"cores": 2}, cores=1)
+        run = thread.submit(simulate, state_of(tmp_path, SMALL, cores=2))
         wait_until(lambda: mock_slurm.names() or run.done())
         with background(tmp_path / "log", "bash", mock_slurm.folder / "script-1"):
-            run.result()
+            (survey,) = run.result().surveys
+    assert (survey.done, survey.missing) == (4, 0)
     assert (mock_slurm.most, mock_slurm.names()) == (1, [])
-    assert_recovered(tmp_path, "s", open_sweep(once("s", SMALL) / "results/s"), {})
 
 
 def test_shards_are_one_array_and_a_last_job_with_one_log_folder(mock_slurm, tmp_path):
@@ -68,13 +71,50 @@ def test_shards_are_one_array_and_a_last_job_with_one_log_folder(mock_slurm, tmp
 
 @pytest.mark.parametrize(
     ("second", "words"),
-    [("{ echo Invalid qos >&2; exit 1; }", "Invalid qos"), ("reason=InvalidQOS", "never")],
+    [("{ echo Invalid qos specification >&2; exit 1; }", "Invalid qos"), ("reason=InvalidQOS", "never")],
 )
 def test_an_array_does_not_stay_without_its_last_job(mock_slurm, tmp_path, second, words):
     mock_slurm.before("sbatch", f"[ ! -s jobs ] || {second}")
     with pytest.raises(MemwalkError, match=words):
         submission.submit(state_of(tmp_path, shards=4))
     assert (mock_slurm.calls("sbatch"), mock_slurm.names()) == (2, [])
+
+
+def submitted_sizes(mock_slurm):
+    """Of the jobs in the queue."""
+    numbers = [line.split("|")[0] for line in (mock_slurm.folder / "jobs").read_text().splitlines()]
+    return [int((mock_slurm.folder / f"size-{number}").read_text()) for number in numbers]
+
+
+@pytest.mark.parametrize(
+    ("limit", "sizes", "words"),
+    [
+        (21, [20, 1], None),
+        (20, [15, 1], "the array has 15 shards and not 20, since that is over a limit"),
+        (5, [4, 1], "the array has 4 shards and not 20, since that is over a limit"),
+        (2, [1], "one job takes the place of the 20 shards for now, since that is over a limit"),
+    ],
+)
+def test_an_array_shrinks_to_the_users_limit(mock_slurm, tmp_path, capsys, limit, sizes, words):
+    mock_slurm.before("sbatch", f"limit={limit}")
+    submission.submit(state_of(tmp_path, shards=20))
+    assert submitted_sizes(mock_slurm) == sizes
+    said = capsys.readouterr().out
+    assert (
+        f"{words}. sbatch failed: sbatch: error: QOSMaxSubmitJobPerUserLimit" in said if words else not said
+    )
+    if len(sizes) == 2:
+        assert f'/{sizes[0]}"' in mock_slurm.script(mock_slurm.calls("sbatch") - 1)
+
+
+@pytest.mark.parametrize(("limit", "sizes"), [(9, [4, 1]), (2, [])])
+def test_a_job_that_stood_in_for_an_array_tries_again_or_works_alone(mock_slurm, tmp_path, limit, sizes):
+    mock_slurm.before("sbatch", f"limit={limit}")
+    job = SubmittedJob(tmp_path / "request", 1, time.time(), time.time() + 9999)
+    with patch.object(submitted.run, "run") as alone:
+        submitted.run_or_hand_over(state_of(tmp_path, shards=4), job)
+    assert submitted_sizes(mock_slurm) == sizes
+    assert alone.called == (not sizes)
 
 
 def test_python_refuses_shards(tmp_path):

@@ -16,12 +16,14 @@ from pathlib import Path
 
 from memwalk import __version__
 from memwalk.cells import digest
+from memwalk.display.console import say
 from memwalk.display.units import format_seconds
 from memwalk.errors import ConfigError, MemwalkError
-from memwalk.execution.cluster.queue import Queue
+from memwalk.execution.cluster.queue import LimitError, Queue
 from memwalk.execution.cluster.resources import Resources
 from memwalk.execution.cluster.scripts import array_job, driver_job, worker_job
 from memwalk.execution.cluster.submitted_job import SubmittedJob
+from memwalk.execution.cluster.systems.base import JobSpec, ListedJob
 from memwalk.pipeline.request import Request
 from memwalk.pipeline.run_record import clear_leftovers, log_folder
 from memwalk.pipeline.state import State
@@ -48,32 +50,62 @@ def submit(state: State) -> str:
         )
     clear_leftovers(request)
     first = SubmittedJob(_save_request(request), number=1, submitted_at=time.time())
-    if request.resources.shards and state.batches:
-        return submit_shards(request, first, request.resources.shards)
+    if request.resources.shards and state.batches and (line := submit_shards(request, first)):
+        return line
     return submit_driver(request, first)
 
 
 def submit_driver(request: Request, job: SubmittedJob) -> str:
     """Submit the job that makes the results, on its own. Returns a line for the user."""
+    name, what = ("last", "the last step") if request.resources.shards else ("driver", "the driver")
     with _all_or_nothing(request) as queue:
-        return _place_driver(queue, request.resources, job)
+        driver = driver_job(request.resources, f"{queue.prefix}{name}", job)
+        return f"{_announcement(what, driver, queue.place(driver))} Its progress goes to {job.log}"
 
 
-def submit_shards(request: Request, job: SubmittedJob, shards: int) -> str:
-    """Submit an array, and the last job that waits for it. Returns a line for the user."""
+def submit_shards(request: Request, job: SubmittedJob) -> str | None:
+    """Submit the largest array that the cluster takes, and the last job, which waits for it.
+
+    Returns a line for the user, or None if there is no room for any array. The result is the same with any number of
+    shards, and a last job submits what they leave.
+    """
+    resources = request.resources
+    wanted, shards = resources.shards, _most_shards(resources)
+    why_fewer = f"this {resources.system.title} would run more than max_jobs of them at once."
+    while shards >= 2:
+        try:
+            line = _submit_array(request, job, shards)
+        except LimitError as error:
+            shards, why_fewer = shards * 3 // 4, f"that is over a limit. {error}"
+            continue
+        if shards != wanted:
+            say(f"Warning: the array has {shards} shards and not {wanted}, since {why_fewer}")
+        return line
+    say(f"Warning: one job takes the place of the {wanted} shards for now, since {why_fewer}")
+    return None
+
+
+def _most_shards(resources: Resources) -> int:
+    """The size to try first. Where an array cannot be throttled, only its size can keep it to `max_jobs`."""
+    shards = resources.shards or 0
+    if resources.system.can_throttle_arrays(Queue.of(resources, "").ask):
+        return shards
+    return min(shards, resources.max_jobs)
+
+
+def _submit_array(request: Request, job: SubmittedJob, shards: int) -> str:
+    resources = request.resources
     with _all_or_nothing(request) as queue:
-        name = f"{queue.prefix}shards"
-        array = queue.place(array_job(request.resources, name, job, shards))
-        last = replace(job, number=job.number + 1)
-        line = _place_driver(queue, request.resources, last, after=array.id if array else None)
-    return f"Submitted {shards} shards as job {array.id if array else name}. {line}"
+        array = array_job(resources, f"{queue.prefix}shards", job, shards)
+        listed = queue.place(array, wait_at_limit=False)
+        after = listed.id if listed else None
+        last = driver_job(resources, f"{queue.prefix}last", replace(job, number=job.number + 1), after)
+        line = _announcement("the last step", last, queue.place(last, wait_at_limit=False))
+    return f"{_announcement(f'{shards} shards', array, listed)} {line} Its progress goes to {job.log}"
 
 
-def _place_driver(queue: Queue, resources: Resources, job: SubmittedJob, after: str | None = None) -> str:
-    name = f"{queue.prefix}{'last' if resources.shards else 'driver'}"
-    listed = queue.place(driver_job(resources, name, job, after))
-    what = "the last step" if resources.shards else "the driver"
-    return f"Submitted {what} as job {listed.id if listed else name}. Its progress goes to {job.log}"
+def _announcement(what: str, job: JobSpec, listed: ListedJob | None) -> str:
+    return f"Submitted {what} as job {listed.id if listed else job.name}."
 
 
 def _prefix(request: Request) -> str:
@@ -137,7 +169,7 @@ def preview_jobs(state: State, *, submit: bool) -> list[str]:
     first = SubmittedJob(log_folder(request) / "request-RUN.pickle", number=1, submitted_at=time.time())
     jobs = {}
     if resources.shards:
-        jobs["The array of shards"] = array_job(resources, "mw-RUN-shards", first, resources.shards)
+        jobs["The array of shards"] = array_job(resources, "mw-RUN-shards", first, _most_shards(resources))
         jobs["The last job"] = driver_job(resources, "mw-RUN-last", replace(first, number=2), after="ARRAY")
     else:
         if submit:
@@ -146,7 +178,8 @@ def preview_jobs(state: State, *, submit: bool) -> list[str]:
         jobs[f"Up to {resources.max_jobs} jobs at a time, each like this"] = worker_job(
             resources, "mw-RUN-1", address, request.store / ".tls-RUN", first.logs / "worker-RUN-1.log"
         )
-    paragraphs = [f"{title}:\n\n{resources.system.script(job)}" for title, job in jobs.items()]
+    queue = Queue.of(resources, "mw-RUN-")
+    paragraphs = [f"{title}:\n\n{queue.script(job)}" for title, job in jobs.items()]
     if warning := _walltime_warning(state, submit=submit):
         paragraphs.append(f"Warning: {warning}")
     return paragraphs
@@ -155,7 +188,7 @@ def preview_jobs(state: State, *, submit: bool) -> list[str]:
 def _walltime_warning(state: State, *, submit: bool) -> str | None:
     resources, seconds = state.request.resources, seconds_left(state)
     if resources.shards:
-        share = seconds / resources.shards / resources.cores
+        share = seconds / _most_shards(resources) / resources.cores
         if share > resources.lifetime:
             return (
                 f"a shard takes about {format_seconds(share)}, more than walltime {resources.walltime} allows, so "

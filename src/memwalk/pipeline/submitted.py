@@ -59,11 +59,14 @@ def run_or_hand_over(state: State, job: SubmittedJob) -> None:
     request, resources = state.request, state.request.resources
     seconds_alone = seconds_left(state) / resources.cores
     if resources.shards and seconds_alone > min(resources.lifetime / 2, _WORTH_AN_ARRAY):
-        if _has_progressed(state, job.submitted_at):
-            say(state.describe())
-            say(submit_shards(request, _successor(job), resources.shards))
+        follows_no_array = job.number == 1  # the queue had no room for one
+        if not follows_no_array and not _has_progressed(state, job.submitted_at):
+            say(
+                f"Warning: the shards stored nothing, so this job goes on alone. Their logs are in {job.logs}"
+            )
+        elif line := submit_shards(request, _successor(job)):
+            say(f"{state.describe()}\n{line}")
             return
-        say(f"Warning: the shards stored nothing, so this job goes on alone. Their logs are in {job.logs}")
     try:
         with time_limit(job.hand_over_at):
             run.run(state)

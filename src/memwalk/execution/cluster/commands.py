@@ -12,8 +12,6 @@ from contextlib import suppress
 from memwalk.errors import MemwalkError
 from memwalk.execution.cluster.systems.base import BatchSystem, Cause
 
-_LONGEST_WAIT = 120.0  # seconds that a command may take
-
 
 class QueueError(MemwalkError):
     """A command of the batch system failed."""
@@ -33,11 +31,17 @@ class MissingCommandError(QueueError):
         super().__init__(f"{program} is not on the PATH. Is this a login node of the cluster?", "lasting")
 
 
-def run_command(system: BatchSystem, command: Sequence[str], stdin: str, stop: Callable[[], bool]) -> str:
-    """Return what the command prints. One that hangs is ended when `stop` says so."""
-    program = command[0]
+def require(program: str) -> None:
     if not shutil.which(program):
         raise MissingCommandError(program)
+
+
+def run_command(
+    system: BatchSystem, command: Sequence[str], stdin: str, give_up: Callable[[float], bool]
+) -> str:
+    """Return what the command prints. It is ended when `give_up` says so, given the seconds that it has taken."""
+    program = command[0]
+    require(program)
     try:
         process = subprocess.Popen(
             command,
@@ -52,7 +56,7 @@ def run_command(system: BatchSystem, command: Sequence[str], stdin: str, stop: C
         raise QueueError(f"{program} could not be started: {error}", "unknown") from error
     with process:
         try:
-            answer, complaint = _wait_for(process, program, stdin, stop)
+            answer, complaint = _wait_for(process, program, stdin, give_up)
         except BaseException:
             with suppress(OSError):
                 os.killpg(process.pid, signal.SIGKILL)
@@ -65,7 +69,7 @@ def run_command(system: BatchSystem, command: Sequence[str], stdin: str, stop: C
 
 
 def _wait_for(
-    process: subprocess.Popen[str], program: str, stdin: str, stop: Callable[[], bool]
+    process: subprocess.Popen[str], program: str, stdin: str, give_up: Callable[[float], bool]
 ) -> tuple[str, str]:
     """Return what the process wrote to its two streams."""
     start = time.monotonic()
@@ -75,5 +79,5 @@ def _wait_for(
             return process.communicate(unsent, timeout=0.2)
         unsent = None
         waited = time.monotonic() - start
-        if waited > _LONGEST_WAIT or stop():
+        if give_up(waited):
             raise QueueError(f"{program} gave no answer in {waited:.0f} s", "hiccup")

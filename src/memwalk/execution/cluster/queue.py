@@ -8,11 +8,12 @@ import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Self
 
 from memwalk.display.console import say
 from memwalk.errors import MemwalkError
-from memwalk.execution.cluster.commands import MissingCommandError, QueueError, run_command
+from memwalk.execution.cluster.commands import MissingCommandError, QueueError, require, run_command
 from memwalk.execution.cluster.resources import Resources
 from memwalk.execution.cluster.systems.base import BatchSystem, JobSpec, ListedJob
 from memwalk.system.process_identity import user_name
@@ -21,7 +22,9 @@ from memwalk.system.signals import uninterrupted
 GRACE = (
     30.0  # seconds for which a submitted job may be missing from listings, and a cancelled one still in them
 )
-_UNKNOWN_TRIES = 5
+_LONGEST_WAIT = 120.0  # seconds that a command may take
+_SHORT_WAIT = 10.0  # for an answer that memwalk can do without
+_PATIENCE = 3600.0  # seconds for which an unknown error is waited out, if the command has never worked
 
 
 def back_off(failures: int) -> float:
@@ -31,6 +34,14 @@ def back_off(failures: int) -> float:
 
 def never_starts(job: ListedJob) -> MemwalkError:
     return MemwalkError(f"job {job.id} can never start: {job.state}. Check the site file.")
+
+
+def _cannot_list(error: QueueError) -> MemwalkError:
+    return MemwalkError(f"memwalk cannot list the jobs in the queue, and so cannot use it. {error}")
+
+
+class LimitError(MemwalkError):
+    """The batch system takes no more jobs, or no array of this size."""
 
 
 @dataclass
@@ -50,12 +61,15 @@ class _Record:
 
     error: QueueError | None = None  # of the last try
     failures: int = 0  # in a row
+    failing_since: float = 0.0
     has_worked: bool = False
 
     def succeed(self) -> None:
         self.error, self.failures, self.has_worked = None, 0, True
 
     def fail(self, error: QueueError) -> None:
+        if self.error is None or self.error.cause != error.cause:
+            self.failing_since = time.monotonic()
         self.error = error
         self.failures += 1
 
@@ -64,7 +78,7 @@ class _Record:
         if self.error is None:
             return False
         if self.error.cause == "unknown":
-            return not self.has_worked and self.failures >= _UNKNOWN_TRIES
+            return not self.has_worked and time.monotonic() - self.failing_since > _PATIENCE
         return self.error.cause == "lasting"
 
 
@@ -81,6 +95,8 @@ class Queue:
         self.next_submission = 0.0  # the time before which the queue should be left alone
         self.stop: Callable[[], bool] = lambda: False  # a command that hangs is ended when this says so
         self._submitting, self._listing = _Record(), _Record()
+        self._answers: dict[tuple[str, ...], str] = {}
+        self._checked = False
         self._may_have_jobs = False
         self._doubt_until = 0.0  # a submission that got no clear answer may appear until this time
 
@@ -98,15 +114,40 @@ class Queue:
         """What the batch system has complained of, and has not done since."""
         return [str(error) for error in (self._submitting.error, self._listing.error) if error]
 
-    def _call(self, *command: str, stdin: str = "") -> str:
-        return run_command(self.system, command, stdin, self.stop)
+    def _call(self, *command: str, stdin: str = "", wait: float | None = None) -> str:
+        longest = _LONGEST_WAIT if wait is None else wait
+        return run_command(self.system, command, stdin, lambda waited: waited > longest or self.stop())
+
+    def ask(self, *command: str) -> str:
+        """The answer to a question on how the cluster is set up, or "" if there is none."""
+        if command not in self._answers:
+            with suppress(QueueError):
+                self._answers[command] = self._call(*command, wait=_SHORT_WAIT)
+        return self._answers.get(command, "")
+
+    def script(self, job: JobSpec) -> str:
+        return self.system.script(job, self.ask)
+
+    def _check_commands(self) -> None:
+        """Refuse to submit jobs that could never be watched or cancelled."""
+        require(self.system.submit_program)
+        require(self.system.cancel_program)
+        try:
+            list(self.system.listing(partial(self._call, wait=_SHORT_WAIT), user_name(), self.clusters))
+        except QueueError as error:
+            if error.cause == "lasting":
+                raise _cannot_list(error) from error
+        self._checked = True
 
     def submit(self, job: JobSpec) -> bool:
         """Returns whether the job was accepted."""
+        if not self._checked:
+            self._check_commands()
+        script = self.script(job)
         submission = self.submissions.setdefault(job.name, Submission())
         had_jobs, self._may_have_jobs = self._may_have_jobs, True  # in case this is interrupted
         try:
-            answer = self._call(*self.system.submit_command(job), stdin=self.system.script(job))
+            answer = self._call(*self.system.submit_command(job), stdin=script)
         except QueueError as error:
             self._submitting.fail(error)
             self.next_submission = time.monotonic() + back_off(self._submitting.failures)
@@ -130,7 +171,7 @@ class Queue:
         except QueueError as error:
             self._listing.fail(error)
             if self._listing.is_hopeless:
-                raise MemwalkError(f"cannot tell which jobs are in the queue. {error}") from error
+                raise _cannot_list(error) from error
             return False
         self._listing.succeed()
         return True
@@ -166,12 +207,14 @@ class Queue:
         """The ids in the last listing, but for those of jobs that are on their way out."""
         return {job.id for job in self.jobs if job.phase != "leaving"}
 
-    def place(self, job: JobSpec) -> ListedJob | None:
+    def place(self, job: JobSpec, *, wait_at_limit: bool = True) -> ListedJob | None:
         """Submit a job, once, however many tries that takes. Returns None if it ends before a listing shows it."""
         while True:
             accepted = self.submit(job)
-            if not accepted:
-                say(f"Trying again in a while. {self._submitting.error}")
+            if error := self._submitting.error:
+                if error.cause == "limit" and not wait_at_limit:
+                    raise LimitError(str(error))
+                say(f"Trying again in a while. {error}")
             listed = self._wait_until_listed(job.name)
             if listed and listed.phase == "hopeless":
                 raise never_starts(listed)

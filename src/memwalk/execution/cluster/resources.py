@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self, get_args
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from memwalk.display.units import count
-from memwalk.execution.cluster.systems import SYSTEMS
+from memwalk.execution.cluster.systems import SYSTEMS, UNSUPPORTED
 from memwalk.execution.cluster.systems.base import BatchSystem
 from memwalk.system.machine import available_memory
 
@@ -59,6 +59,8 @@ def _directive(value: str) -> str:
 
 def _scheduler(value: object) -> object:
     name = re.sub(r"[ _-]", "", value.lower()) if isinstance(value, str) else ""
+    if name in UNSUPPORTED:
+        raise ValueError(UNSUPPORTED[name])
     return _SPELLINGS.get(name, name if name in get_args(Scheduler) else value)
 
 

@@ -35,6 +35,7 @@ def worker_job(resources: Resources, name: str, address: str, keys: Path, log: P
     """A job whose workers connect to the scheduler at `address`; with TLS, by the files in `keys`."""
     options = ["--name", name, "--nworkers", str(resources.cores), "--nthreads", "1", "--memory-limit", "0"]
     options += ["--death-timeout", "60", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    options += ["--no-lifetime-restart", "--lifetime-stagger", "0s"]  # whatever the user's Dask settings say
     if resources.interface:
         options += ["--interface", resources.interface]
     if resources.tls:
@@ -42,7 +43,8 @@ def worker_job(resources: Resources, name: str, address: str, keys: Path, log: P
             options += [f"--tls-{option.replace('_', '-')}", str(keys / file)]
     worker = _python(resources, "-m", "dask", "worker", address, *options)
     command = f'exec {worker} --lifetime "$(({resources.lifetime} - SECONDS))s"'
-    return _job(resources, name, shlex.quote(str(log)), [command])
+    # PBS starts a job in the home folder, and a rule may read a file by a relative path.
+    return _job(resources, name, shlex.quote(str(log)), [f"cd {shlex.quote(str(Path.cwd()))}", command])
 
 
 def _run_request(resources: Resources, job: SubmittedJob, options: str = "") -> list[str]:

@@ -14,3 +14,8 @@ SYSTEMS: dict[str, BatchSystem] = {
     "sge": GridEngine(),
     "lsf": Lsf(),
 }
+
+# Those that a user might expect, and why they are refused.
+UNSUPPORTED = {
+    "openlava": "OpenLava's bjobs lacks the options that memwalk needs to watch and cancel its jobs"
+}

@@ -9,11 +9,19 @@ from typing import Literal, NamedTuple, Protocol
 
 # A hopeless job waits for a reason that no waiting removes.
 Phase = Literal["waiting", "hopeless", "running", "leaving"]
-# Why a command failed. A limit is one on the number of jobs. After a hiccup, a job may be queued all the same.
-Cause = Literal["lasting", "limit", "hiccup", "unknown"]
+Cause = Literal[  # of a command's failure
+    "lasting",  # the request is wrong, and no waiting helps
+    "limit",  # there are too many jobs, or too many in one array
+    "passing",  # the batch system takes no such request just now
+    "hiccup",  # the answer was lost, so a job may be queued all the same
+    "unknown",
+]
 
-_HICCUPS = r"time(d )?out|temporar|try again|unable to (contact|send)|cannot connect|not responding|is down"
-_BAD_REQUESTS = r"invalid|illegal|unrecognized option|permission denied|unauthorized"
+_BAD_OPTIONS = r"(invalid|illegal|unrecognized|unknown) option|option \S+ (is ambiguous|requires an argument)"
+_HICCUPS = (
+    r"time(d )?out|temporar|try again|unable to (contact|send)|can ?not connect|could not connect"
+    r"|not responding|is down|connection (refused|reset|failure)"
+)
 
 
 class Call(Protocol):
@@ -73,28 +81,35 @@ class BatchSystem(ABC):
     index_variable: str
     restart_variable: str | None = None
 
-    # Patterns of what a command that failed has printed.
+    # Patterns of what a command that failed has printed. They are phrases of the system's own, since a word such
+    # as "invalid" is in errors of every cause.
     lasting_errors: str
     limit_errors: str
+    passing_errors: str
     harmless_errors: str | None = None  # its answer is good all the same
 
     unused_memory = 0  # bytes a core that count against a job's memory, and that no worker can use
     first_commands: Sequence[str] = ()  # of every job
 
     @abstractmethod
-    def directives(self, job: JobSpec) -> Iterator[str]:
+    def directives(self, job: JobSpec, ask: Call) -> Iterator[str]:
         """Yield the header lines of the job's script, without their mark.
 
         No path goes into one, since each system has quoting rules of its own: a script opens its log itself.
+        `ask` is for questions on how the cluster is set up, and returns "" where it gets no answer.
         """
 
     @abstractmethod
     def listing(self, call: Call, user: str, clusters: Collection[str]) -> Iterator[ListedJob]:
         """Yield the user's jobs that have not ended. Any other line, such as a banner, is passed over."""
 
-    def script(self, job: JobSpec) -> str:
-        header = [f"{self.mark} {line}" for line in (*self.directives(job), *job.own_directives)]
+    def script(self, job: JobSpec, ask: Call) -> str:
+        header = [f"{self.mark} {line}" for line in (*self.directives(job, ask), *job.own_directives)]
         return "\n".join(["#!/bin/bash", *header, "", *job.commands, ""])
+
+    def can_throttle_arrays(self, ask: Call) -> bool:
+        """Whether an array can be told how many of its jobs may run at once."""
+        return True
 
     def submit_command(self, job: JobSpec) -> list[str]:
         """The name is on the command line, where neither a directive nor a variable overrides it."""
@@ -116,10 +131,13 @@ class BatchSystem(ABC):
         return []
 
     def cause_of(self, error: str) -> Cause:
-        if re.search(_HICCUPS, error, re.IGNORECASE):
-            return "hiccup"
-        if re.search(f"{_BAD_REQUESTS}|{self.lasting_errors}", error, re.IGNORECASE):
-            return "lasting"
-        if re.search(self.limit_errors, error, re.IGNORECASE):
-            return "limit"
+        patterns: dict[Cause, str] = {
+            "lasting": f"{_BAD_OPTIONS}|{self.lasting_errors}",
+            "limit": self.limit_errors,
+            "passing": self.passing_errors,
+            "hiccup": _HICCUPS,
+        }
+        for cause, pattern in patterns.items():
+            if re.search(pattern, error, re.IGNORECASE):
+                return cause
         return "unknown"

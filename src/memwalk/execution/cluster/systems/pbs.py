@@ -7,6 +7,8 @@ from memwalk.execution.cluster.systems.base import BatchSystem, Call, JobSpec, L
 
 _PHASES: dict[str, Phase] = {"R": "running", "B": "running", "E": "leaving"}
 _ENDED = ("C", "F", "X")
+# Torque lists the array 101[].host, named NAME, by its members: 101[1].host, named NAME-1, and so on.
+_MEMBER = re.compile(r"\[(\d+)\]")
 
 
 class Pbs(BatchSystem):
@@ -17,10 +19,18 @@ class Pbs(BatchSystem):
     cancel_program = "qdel"
     id_variable = "PBS_JOBID"
     index_variable = "PBS_ARRAY_INDEX"
-    lasting_errors = r"unknown (queue|resource)|violates queue|exceeds queue resource"
-    limit_errors = r"maximum number of jobs|would exceed"
+    lasting_errors = (
+        r"unknown (queue|resource|job id)|violates queue|exceeds queue resource|illegal (attribute|-\w value)"
+        r"|undefined attribute|invalid (account|job dependency)|resource invalid|directive error|no default queue"
+        r"|access to queue is denied|queue does not allow|cannot be used with|name is too long"
+    )
+    limit_errors = r"maximum number of jobs|would exceed|array job exceeds|bad job array request"
+    passing_errors = (
+        r"credential|authenticate|queue is (not enabled|currently not)|server (busy|shutting down)"
+    )
+    harmless_errors = r"qstat: (Unknown Job Id|\S+ Job has finished)"  # it has ended since qselect named it
 
-    def directives(self, job: JobSpec) -> Iterator[str]:
+    def directives(self, job: JobSpec, ask: Call) -> Iterator[str]:
         yield f"-N {job.name}"
         if job.queue:
             yield f"-q {job.queue}"
@@ -34,20 +44,29 @@ class Pbs(BatchSystem):
     def _size_and_order(self, job: JobSpec) -> Iterator[str]:
         yield f"-l select=1:ncpus={job.cores}:mem={job.megabytes}MB"
         if job.array:
-            yield f"-J 1-{job.array.size}%{job.array.at_once}"
+            size, at_once = job.array
+            yield f"-J 1-{size}%{at_once}" if at_once < size else f"-J 1-{size}"
             yield "-r y"  # PBS takes no array that it may not run again
         if job.after:
             yield f"-W depend=afterany:{job.after}"
 
+    def can_throttle_arrays(self, ask: Call) -> bool:
+        """OpenPBS can after version 20, and PBS Professional after 2020."""
+        version = re.search(r"pbs_version = \D*(\d+)", ask("qsub", "--version"))
+        return version is None or int(version[1]) % 100 > 20
+
     def listing(self, call: Call, user: str, clusters: Collection[str]) -> Iterator[ListedJob]:
         # Only the full form of qstat has whole names, and it cannot be limited to a user.
-        ids = re.findall(r"^\d+(?:\[\])?(?:\.\S+)?$", call("qselect", "-u", user), re.MULTILINE)
+        selected = re.findall(r"^\d+(?:\[\d*\])?(?:\.\S+)?$", call("qselect", "-u", user), re.MULTILINE)
+        ids = dict.fromkeys(_MEMBER.sub("[]", one) for one in selected)
         if not ids:
             return
         text = call("qstat", "-f", *ids).replace("\n\t", "")  # a tab continues a line
         for block in text.split("Job Id: ")[1:]:
             fields = dict(re.findall(r"^ +(\w+) = (.*)$", block, re.MULTILINE))
             number, name = block.split()[0], fields.get("Job_Name", "")
+            if member := _MEMBER.search(number):
+                number, name = _MEMBER.sub("[]", number), name.removesuffix(f"-{member[1]}")
             state, comment = fields.get("job_state", ""), fields.get("comment", "")
             if state in _PHASES:
                 yield ListedJob(number, name, _PHASES[state], state)
@@ -67,3 +86,6 @@ class Torque(Pbs):
             yield f"-t 1-{job.array.size}%{job.array.at_once}"
         if job.after:
             yield f"-W depend=afteranyarray:{job.after}"
+
+    def can_throttle_arrays(self, ask: Call) -> bool:
+        return True
