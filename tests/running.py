@@ -33,7 +33,7 @@ SMALL = {
 LONG = {
     "grid": {"q": [0.1, 0.3], "gamma": 0.7, "mu": 2, "d": 1, "seed": list(range(8))},
     "t_max": 1e5,
-    "walkers": 2000,
+    "walkers": 2400,
 }
 
 
@@ -180,3 +180,8 @@ def assert_recovered(out, name, expected, parts_before):
     xr.testing.assert_identical(open_sweep(out / name), expected)
     assert parts_before.items() <= parts(out).items()
     assert set(stored_cells(out).values()) == {1}
+
+
+def write_megabytes(store, task):
+    """In place of `run_task`. It lies here so that a worker can import it."""
+    (store / str(task.cells[0].seed)).write_bytes(os.urandom(4 * 10**6))

@@ -1,8 +1,6 @@
 """The workers of a scheduler that the user started."""
 
-import shutil
 import socket
-import subprocess
 from asyncio import CancelledError
 from unittest.mock import Mock
 
@@ -42,16 +40,6 @@ def test_a_worker_with_other_code_is_refused(dask_cluster, tmp_path, difference,
 
 
 @pytest.mark.slow
-def test_a_worker_that_cannot_see_the_results_folder_is_refused(dask_cluster, tmp_path):
-    (tmp_path / "out").mkdir()
-    hidden = ["unshare", "--mount", "sh", "-c", 'mount -t tmpfs tmpfs "$0" && exec "$@"', tmp_path / "out"]
-    if not shutil.which("unshare") or subprocess.run([*hidden, "true"], capture_output=True).returncode:
-        pytest.skip("hiding a folder from one process needs root")
-    with dask_cluster(prefix=hidden) as (address, _):
-        assert f"cannot see the results folder {tmp_path / 'out'}" in refusal(tmp_path, address)
-
-
-@pytest.mark.slow
 def test_a_scheduler_that_is_not_there_is_an_error(tmp_path):
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))
@@ -78,7 +66,7 @@ def test_any_call_may_be_the_first_to_find_the_scheduler_gone(tmp_path, failure)
     pool = DaskPool(Mock(status="running", nthreads=fail, submit=fail))
     for attempt in (
         lambda: pool.tend(1, 1),
-        lambda: pool.submit(Call(print, tmp_path, tmp_path, in_place=True)),
+        lambda: pool.submit(Call(print, tmp_path, tmp_path, in_place=True, reads_files=False)),
         lambda: pool.collect(Mock(result=fail)),
     ):
         with pytest.raises(MemwalkError, match="lost the connection"):

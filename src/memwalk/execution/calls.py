@@ -19,7 +19,7 @@ Status = Literal[
     "done",
     "failed",  # the function raised an error
     "died",  # its worker did, or left
-    "declined",  # no worker is there for it
+    "declined",  # its worker cannot see the files that it reads
     "stop",  # the run cannot go on
 ]
 
@@ -35,7 +35,7 @@ class Answer(NamedTuple):
 class Call:
     """A function, and the one folder that it writes to.
 
-    It writes there itself only if it may run `in_place`. Otherwise the worker gives
+    It writes there itself only if it may run `in_place` and its worker sees the folder. Otherwise the worker gives
     it an empty folder instead, and answers with the files.
     """
 
@@ -43,10 +43,11 @@ class Call:
     folder: Path
     beacon: Path  # only the driver's file system has it, which tells a worker whether it shares that
     in_place: bool
+    reads_files: bool
 
     def to_bytes(self) -> bytes:
         stream = io.BytesIO()
-        pickle.dump((self.folder, self.beacon, self.in_place), stream)
+        pickle.dump((self.folder, self.beacon, self.in_place, self.reads_files), stream)
         _RelativePickler(stream, self.folder).dump(self.function)
         return stream.getvalue()
 
@@ -74,11 +75,11 @@ class _RelativeUnpickler(pickle.Unpickler):
 
 
 def _perform(stream: io.BytesIO) -> Answer:
-    folder, beacon, in_place = pickle.load(stream)
-    if not os.path.exists(beacon):
-        who = f"a worker on {socket.gethostname()}"
-        return Answer("stop", f"{who} cannot see the results folder {folder.parent}. Use a shared one.")
-    if in_place:
+    folder, beacon, in_place, reads_files = pickle.load(stream)
+    sees_folder = os.path.exists(beacon)
+    if reads_files and not sees_folder:
+        return Answer("declined")
+    if in_place and sees_folder and os.access(folder, os.W_OK):
         try:
             return Answer("done", result=_RelativeUnpickler(stream, folder).load()())
         except StorageError as error:

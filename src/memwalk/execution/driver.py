@@ -15,11 +15,11 @@ from memwalk.display.units import count
 from memwalk.errors import MemwalkError
 from memwalk.execution.calls import Answer, Call
 from memwalk.execution.plan import Batch, Task
-from memwalk.execution.pool import TICK, TRIES, Future, Pool
+from memwalk.execution.pool import TICK, TRIES, Future, InTurn, Pool
 from memwalk.execution.trial import still_running
 from memwalk.execution.worker import is_stored, run_task
 from memwalk.store.pieces import piece_name
-from memwalk.system.files import temporary_in, write_whole
+from memwalk.system.files import make_folder, temporary_in, write_whole
 
 _TOUCH = 3600  # seconds between signs that the beacon is in use
 _TASKS_A_WORKER = 3  # submitted at a time
@@ -99,7 +99,10 @@ class Driver:
                     note += "; your rule takes far longer than expected"
                 next_look = time.monotonic() + TICK
             self.progress.show(workers, note)
-            while self.waiting and len(self.running) < _TASKS_A_WORKER * workers and self.finished.empty():
+            room = _TASKS_A_WORKER * max(
+                workers, 1
+            )  # an adaptive cluster starts no worker until it has tasks
+            while self.waiting and len(self.running) < room and self.finished.empty():
                 self._submit(self.waiting.popleft(), pool)
             if self.alone and not self.running and not self.waiting:
                 self._submit(self.alone.popleft(), pool)
@@ -129,8 +132,9 @@ class Driver:
         return None
 
     def _call(self, task: Task) -> Call:
+        is_join = not task.walkers
         work = partial(self.work, self.store, task)
-        return Call(work, self.store, self.beacon, in_place=True)
+        return Call(work, self.store, self.beacon, in_place=True, reads_files=is_join)
 
     def _submit(self, attempt: _Attempt, pool: Pool) -> None:
         if task := self.without_failed(attempt.task):
@@ -140,8 +144,15 @@ class Driver:
 
     def _settle(self, attempt: _Attempt, answer: Answer) -> None:
         task = attempt.task
+        if answer.status == "declined":
+            here = InTurn()
+            answer = here.collect(here.submit(self._call(task)))
         if answer.status == "stop":
             raise MemwalkError(answer.cause)
+        if answer.files and not is_stored(self.store, task):  # an earlier try may have stored it after all
+            for name, content in answer.files:
+                make_folder((self.store / name).parent)
+                write_whole(self.store / name, content)
         if answer.status == "done" or is_stored(self.store, task):
             self._accept(task)
         else:

@@ -44,16 +44,16 @@ class WorkerMap:
     worker is there for: the results never wait in a batch queue.
     """
 
-    def __init__(self, pool: Pool, folder: Path, seconds: float) -> None:
+    def __init__(self, pool: Pool, folder: Path, seconds: float, *, reads_files: bool) -> None:
         """`seconds` is a guess at all the work, from which the pool knows how many workers to keep."""
-        self._pool, self._folder, self._seconds = pool, folder, seconds
+        self._pool, self._folder, self._seconds, self._reads_files = pool, folder, seconds, reads_files
         self._workers, self._next_look = 0, 0.0
 
     def __call__(self, function: Callable[[Item], Result], items: Iterable[Item], /) -> Iterator[Result]:
         waiting: deque[_Submitted] = deque()
         for item in items:
             work = partial(function, item)
-            call = Call(work, self._folder, self._folder, in_place=False)
+            call = Call(work, self._folder, self._folder, in_place=False, reads_files=self._reads_files)
             waiting.append(self._submit(call))
             while len(waiting) > min(2 * self._count_workers(), _MOST_AT_ONCE):
                 yield cast(Result, self._result(waiting.popleft()))

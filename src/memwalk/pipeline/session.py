@@ -54,13 +54,13 @@ class Session:
             return self._keep(job_pool(resources, self.join_store(), log_folder(self.request)))
         return self._keep(self._unqueued_workers()) if self._needs_workers(tasks) else InTurn()
 
-    def map_for(self, folder: Path, seconds: float) -> Map:
+    def map_for(self, folder: Path, seconds: float, *, reads_files: bool = False) -> Map:
         """For about so much work that writes to `folder`. Workers that have simulated do it, if there are any."""
         has_workers = self.request.cores > 1 or self._has_scheduler
         if self._pool is None and (seconds < _WORTH_DASK or not has_workers):
             return map
         pool = self._pool or self._keep(self._unqueued_workers())
-        return WorkerMap(pool, folder, seconds)
+        return WorkerMap(pool, folder, seconds, reads_files=reads_files)
 
     def _keep(self, workers: AbstractContextManager[Pool]) -> Pool:
         self._pool = self._stack.enter_context(workers)

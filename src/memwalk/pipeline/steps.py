@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import json
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 _MOST_IDLE_ROUNDS = 3
 # Guesses, which only decide whether workers are worth their start.
 _SECONDS_AN_ENTRY, _SECONDS_A_POINT, _REPORT_SECONDS, _PAPER_SECONDS = 1e-7, 1e-3, 2.0, 30.0
+_SMALL_DATASET = 50 * 10**6  # bytes
 
 
 def simulate(session: Session, state: State) -> State:
@@ -133,7 +135,7 @@ def report(session: Session, results: Results, survey: Survey) -> None:
 
     dataset = _open(results)
     with results.making("report", survey) as stage:
-        each = session.map_for(stage, _REPORT_SECONDS)
+        each = session.map_for(stage, _REPORT_SECONDS, reads_files=not _load_if_small([dataset]))
         name, provenance = results.folder.name, _provenance(survey)
         write_report(dataset, stage, name=name, config_text=results.text, provenance=provenance, each=each)
 
@@ -146,7 +148,8 @@ def report_paper(session: Session, state: State) -> None:
     sweeps = state.request.sweeps
     product, datasets = paper_product(sweeps), {results.folder.name: _open(results) for results in sweeps}
     with holding(product.folder), product.making(paper_made_from(state.surveys)) as stage:
-        write_paper(datasets, stage, session.map_for(stage, _PAPER_SECONDS))
+        in_memory = _load_if_small(list(datasets.values()))
+        write_paper(datasets, stage, session.map_for(stage, _PAPER_SECONDS, reads_files=not in_memory))
 
 
 def _open(results: Results) -> xr.Dataset:
@@ -154,6 +157,15 @@ def _open(results: Results) -> xr.Dataset:
 
     dataset: xr.Dataset = xr.open_zarr(results.folder / DATASET, chunks=None)
     return dataset
+
+
+def _load_if_small(datasets: Sequence[xr.Dataset]) -> bool:
+    """Returns whether they are in memory, and so travel whole to a worker."""
+    if sum(dataset.nbytes for dataset in datasets) > _SMALL_DATASET:
+        return False
+    for dataset in datasets:
+        dataset.load()
+    return True
 
 
 def _provenance(survey: Survey) -> dict[str, object]:
