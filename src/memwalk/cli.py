@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that `--help` answers at once."""
 
+import atexit
 import json
 import warnings
 from collections.abc import Callable, Sequence
@@ -9,8 +10,8 @@ from typing import TYPE_CHECKING, Required, TypedDict, Unpack
 import click
 
 from memwalk import __version__
-from memwalk.display.console import say
-from memwalk.errors import ConfigError, MemwalkError
+from memwalk.display.console import complain, drop_unwritten_output, say
+from memwalk.errors import ConfigError, MemwalkError, explain
 from memwalk.system.signals import INTERRUPTED, take_over
 
 if TYPE_CHECKING:
@@ -61,11 +62,11 @@ class Commands(click.Group):
         warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
         try:
             return super().invoke(ctx)
-        except MemwalkError as error:
-            click.echo(f"Error: {error}", err=True)
+        except (MemwalkError, PermissionError) as error:
+            complain(f"Error: {explain(error)}")
             ctx.exit(2 if isinstance(error, ConfigError) else 1)
         except KeyboardInterrupt:
-            click.echo(f"\n{INTERRUPTED}", err=True)
+            complain(f"\n{INTERRUPTED}")
             ctx.exit(130)
 
 
@@ -104,6 +105,7 @@ def carry_out(state: "State", *, submit: bool, dry_run: bool) -> None:
     from memwalk.pipeline import run, submission
 
     request = state.request
+    atexit.register(drop_unwritten_output)
     if submit and request.shard:
         raise ConfigError("--shard cannot go with --submit; to submit shards, set shards in the site file")
     if submit and not request.resources.is_batch:
@@ -165,7 +167,7 @@ def status(config: Path, as_json: bool, **flags: Unpack[Flags]) -> None:
 
     state = read_state(config, flags, echo=not as_json)
     for damage in state.damaged:
-        click.echo(f"Warning: {damage}. Its cells count as missing.", err=True)
+        complain(f"Warning: {damage}. Its cells count as missing.")
     status, fault, runs = state.status(), state.fault(), live_runs(state.request.store)
     if as_json:
         say(json.dumps({**status, "up_to_date": not fault, "runs": [one.shown() for one in runs]}, indent=2))

@@ -131,7 +131,9 @@ def test_workers_that_come_and_go(dask_cluster, hidden, out, tmp_path, undisturb
 def test_an_adaptive_cluster_that_starts_with_no_workers(tmp_path, blank_figures):
     private = {"host": "127.0.0.1", "dashboard_address": PRIVATE, "worker_dashboard_address": PRIVATE}
     with (
-        LocalCluster(n_workers=0, threads_per_worker=1, worker_class=Worker, protocol="tcp://", **private) as cluster,
+        LocalCluster(
+            n_workers=0, threads_per_worker=1, worker_class=Worker, protocol="tcp://", **private
+        ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         cluster.adapt(minimum=0, maximum=2, interval="100ms")

@@ -12,6 +12,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import pytest
 
@@ -61,12 +62,22 @@ def waiting(log, *arguments, **options):
         yield run
 
 
-def test_a_process_is_known_from_its_own_machine_only(dead, monkeypatch):
+@pytest.mark.parametrize("platform", ["linux", "darwin"])
+def test_a_process_is_known_from_its_own_machine_only(dead, monkeypatch, platform):
+    monkeypatch.setattr(owner, "sys", SimpleNamespace(platform=platform))
     this = owner.this_process()
     assert (owner.is_running(this), owner.is_running(dead)) == (True, False)
     assert owner.is_running(f"{this}0") is False  # an earlier process with this id
     monkeypatch.setattr(socket, "gethostname", lambda: "another")
     assert (owner.is_running(this), owner.is_running(dead)) == (None, None)
+
+
+def test_an_id_alone_does_not_keep_a_run_alive(store, monkeypatch):
+    without_birth = owner.this_process().rpartition(".")[0] + "."
+    fresh, _ = elsewhere(store, 60, owner=without_birth), elsewhere(store, 600, owner=without_birth)
+    elsewhere(store, 600, owner=owner.this_process())
+    monkeypatch.setattr(owner, "_birth", lambda pid: "")  # as where /proc hides the processes of others
+    assert live_runs(store) == [fresh]
 
 
 def test_a_run_is_live_by_its_process_and_else_by_its_heartbeat(store, dead):

@@ -221,6 +221,22 @@ def test_a_full_or_read_only_disk_is_named_and_the_earlier_dataset_stays(
     assert_recovered(small_disk, "sweep", expected, before)
 
 
+def test_prune_frees_a_disk_that_has_no_byte_left(small_disk, tmp_path, build):
+    build(changed(SMALL, q=[0.1, 0.2, 0.3, 0.4]), out=small_disk)
+    kept, filler = changed(SMALL, q=0.3), small_disk / "filler"
+    expected = build(kept, out=small_disk)
+    filler.write_bytes(bytes(psutil.disk_usage(str(small_disk)).free))
+    assert psutil.disk_usage(str(small_disk)).free == 0
+    said = memwalk("prune", tmp_path / "sweep.yaml", "--out", small_disk, "--delete", "--ignore-results")
+    assert "6 cells removed" in said
+    assert psutil.disk_usage(str(small_disk)).free > 0
+    assert not os.path.exists(said.split(" wait in ")[1].split(". Should")[0])
+    filler.unlink()
+    before = parts(small_disk)
+    xr.testing.assert_identical(build(kept, out=small_disk), expected)
+    assert parts(small_disk) == before
+
+
 def test_a_task_that_was_stored_as_it_failed_is_not_computed_again(tmp_path, build, monkeypatch):
     def fails_first_before_and_then_after(*arguments, right=store_parts.write_part):
         if (tmp_path / "tried").exists():

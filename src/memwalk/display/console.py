@@ -1,20 +1,66 @@
 """What the user sees while a sweep runs."""
 
+import os
 import shutil
 import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from typing import TextIO
 
 from memwalk.display.units import format_seconds
 
 _TRUSTED_SECONDS = 20
 _BAR = 24  # characters
+_IN_ASCII = str.maketrans(
+    {
+        "━": "#",
+        "·": ".",
+        "…": "...",
+        "→": "->",
+        "×": "x",
+        "−": "-",
+        "γ": "gamma",
+        "μ": "mu",
+        "τ": "tau",
+        "₀": "0",
+    }
+)
+
+
+def _write(stream: TextIO, text: str) -> None:
+    """A stream may be closed, full or None, and may have no method but `write`. None of that must cost a run."""
+    with suppress(Exception):
+        try:
+            stream.write(text)
+        except UnicodeError:
+            stream.write(text.translate(_IN_ASCII).encode("ascii", "backslashreplace").decode())
+        stream.flush()
 
 
 def say(line: str, end: str = "\n") -> None:
-    with suppress(OSError):  # a closed terminal must not cost the run
-        print(line, end=end, flush=True)
+    _write(sys.stdout, line + end)
+
+
+def complain(line: str) -> None:
+    _write(sys.stderr, line + "\n")
+
+
+def drop_unwritten_output() -> None:
+    """For the end of a process. Python would make its exit code 120 if a stream did not take all its text."""
+    for stream in (sys.__stdout__, sys.__stderr__):
+        if stream is None or stream.closed:
+            continue
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def _can_redraw_a_line() -> bool:
+    with suppress(Exception):
+        return "ipykernel" in type(sys.stdout).__module__ or sys.stdout.isatty()
+    return False
 
 
 class Progress:
@@ -27,7 +73,7 @@ class Progress:
         self.seconds = self.seconds_done = self.seconds_under_way = self._worker_seconds = 0.0
         self._start = self._last_line = self._last_look = time.monotonic()
         self._watch, self._last_note = watch, ""
-        self._has_bar = sys.stdout.isatty() or "ipykernel" in type(sys.stdout).__module__
+        self._has_bar = _can_redraw_a_line()
 
     @property
     def seconds_left(self) -> float:

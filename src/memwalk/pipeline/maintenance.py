@@ -8,7 +8,7 @@ from memwalk.cells import Recipe, describe, to_columns
 from memwalk.config import Sweep
 from memwalk.display.units import count, format_bytes
 from memwalk.errors import MemwalkError
-from memwalk.pipeline.results import sweeps_in, verify_results
+from memwalk.pipeline.results import may_read, result_folders, sweeps_in, verify_results
 from memwalk.store.grid_index import GridIndex
 from memwalk.store.inventory import existing_store, take_inventory
 from memwalk.store.prune import prune_store
@@ -75,7 +75,7 @@ def verify(out: Path, say: Callable[[str], None]) -> None:
         failures.append("The next run that needs one sets it aside and computes its cells again.")
     else:
         say(f"{count(parts, 'part')} with {count(cells, 'cell')}: all whole.")
-    for folder in sorted(out.glob("[!.]*/")):
+    for folder in result_folders(out):
         checked, faults, notes = verify_results(folder)
         for note in notes:
             say(f"Note: {note}. The next run of its sweep makes it anew.")
@@ -95,6 +95,12 @@ def prune(
         yield from map(GridIndex, sweeps)
         if ignore_results:
             return
+        for folder in result_folders(out):
+            if not may_read(folder):
+                raise MemwalkError(
+                    f"you have no permission to read the results in {folder}, so the cells behind them are not known. "
+                    "Ask their owner for it, or add --ignore-results."
+                )
         for folder, sweep, recipe in sweeps_in(out):
             if sweep not in sweeps:
                 say(

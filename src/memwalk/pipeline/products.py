@@ -13,7 +13,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from memwalk.display.console import say
-from memwalk.system.files import locked, remove, remove_temporaries, sync, temporary_in, writing_to
+from memwalk.system.files import (
+    locked,
+    make_folder,
+    remove,
+    remove_temporaries,
+    share_with_group,
+    sync,
+    temporary_in,
+    writing_to,
+)
 from memwalk.system.shipped import PACKAGE
 
 CHECKSUMS = ".checksums"
@@ -123,12 +132,14 @@ class Product:
         """Record the files that were written under `stage`, and bring them to the disk."""
         files = {}
         for path in sorted(stage.rglob("*")):
+            share_with_group(path)
             sync(path)
             if path.is_file():
                 files[str(path.relative_to(stage))] = checksum(path.read_bytes())
-        (stage / CHECKSUMS).mkdir()
+        make_folder(stage / CHECKSUMS)
         record = Record(made_from | {"code": code_digest()}, files)
         (stage / self.record).write_text(json.dumps(record._asdict(), indent=0))
+        share_with_group(stage / self.record)
 
     def keep_earlier(self) -> None:
         """Keep a twin of a folder that Snakemake is about to delete, in case its successor never comes."""
@@ -138,18 +149,21 @@ class Product:
 
     def _set_aside(self, path: Path, name: str) -> None:
         self._drop_earlier()
-        (self.folder / _OLD).mkdir(exist_ok=True)
+        make_folder(self.folder / _OLD)
         path.rename(self.folder / _OLD / name)
 
     def _drop_earlier(self) -> None:
         with suppress(FileNotFoundError):  # renamed first, so that half of it is never restored
-            remove((self.folder / _OLD).rename(temporary_in(self.folder)))
+            earlier = (self.folder / _OLD).rename(temporary_in(self.folder))
+            shutil.rmtree(earlier, ignore_errors=True)  # some of it may be another user's
 
     def publish(self, stage: Path) -> None:
         """Move it from `stage` into place. Only names that memwalk itself gives are ever replaced or removed."""
         for name in [*self.outputs, self.record]:
             target = self.folder / name
-            target.parent.mkdir(exist_ok=True)
+            make_folder(target.parent)
+            if target.parent != self.folder:  # Snakemake may have made it
+                share_with_group(target.parent)
             os.utime(stage / name)  # for rules that depend on it
             if (stage / name).is_dir() and os.path.lexists(target):
                 self._set_aside(target, name)
@@ -164,6 +178,7 @@ class Product:
         """Give a folder to write it to. Once it is whole, publish it; or leave it as the folder `staged`."""
         stage = temporary_in(self.folder)
         stage.mkdir()
+        share_with_group(stage)
         try:
             yield stage
             self._seal(stage, made_from)

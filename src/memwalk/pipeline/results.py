@@ -1,6 +1,7 @@
 """The results folder of a sweep: what belongs there, and whether it is current."""
 
 import json
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
@@ -130,9 +131,22 @@ def _of_dataset(folder: Path) -> tuple[Sweep, Recipe] | None:
     return None
 
 
+def result_folders(out: Path) -> list[Path]:
+    """The folders that may hold results. A disk of its own has a lost+found, which only root can read."""
+    return sorted(path for path in out.glob("[!.]*/") if path.name not in ("cells", "logs", "lost+found"))
+
+
+def may_read(folder: Path) -> bool:
+    """Whether this user may read the files that say which cells the results in a folder rest on."""
+    paths = (folder, folder / CELLS, folder / DATASET, folder / DATASET / ".zattrs")
+    return os.access(folder, os.X_OK) and all(
+        os.access(path, os.R_OK) for path in paths if os.path.exists(path)
+    )
+
+
 def sweeps_in(out: Path) -> Iterator[tuple[Path, Sweep, Recipe]]:
     """The sweeps that the results in a folder rest on, or are about to."""
-    for folder in sorted(out.glob("[!.]*/")):
+    for folder in result_folders(out):
         found = _of_dataset(folder)
         if found:
             yield folder, *found
@@ -151,7 +165,7 @@ def verify_results(folder: Path) -> tuple[int, list[str], list[str]]:
     if (folder / CELLS).exists():
         try:
             listed = Survey.from_json((folder / CELLS).read_bytes())
-        except (OSError, ValueError):
+        except ValueError:
             faults.append(f"{folder / CELLS} is cut short or changed")
         else:
             if same_code:  # another memwalk may have had another digest for the same cells

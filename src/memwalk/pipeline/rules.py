@@ -21,7 +21,7 @@ from snakemake.logging import logger
 
 from memwalk.cells import digest
 from memwalk.display.console import say
-from memwalk.errors import ConfigError, MemwalkError
+from memwalk.errors import ConfigError, MemwalkError, explain
 from memwalk.execution.dask_failures import import_dask
 from memwalk.pipeline import run, steps
 from memwalk.pipeline.products import Fault, holding
@@ -32,7 +32,7 @@ from memwalk.pipeline.snakemake_internals import read_invocation
 from memwalk.pipeline.state import State
 from memwalk.pipeline.workflow_config import read_workflow_config
 from memwalk.store.survey import Survey
-from memwalk.system.files import locked
+from memwalk.system.files import locked, write_whole
 from memwalk.system.signals import INTERRUPTED, forward_stops, interruptible, take_over, tune_process
 
 _OWN_FILES = Path(".snakemake", "memwalk")
@@ -42,8 +42,8 @@ _OWN_FILES = Path(".snakemake", "memwalk")
 def _without_traceback() -> Iterator[None]:
     try:
         yield
-    except MemwalkError as error:
-        raise SystemExit(f"Error: {error}") from None
+    except (MemwalkError, PermissionError) as error:
+        raise SystemExit(f"Error: {explain(error)}") from None
 
 
 def _declared(folder: Path, name: str) -> str:
@@ -150,10 +150,11 @@ class Rules:
             marker.touch()
 
         @cache
+        @_without_traceback()
         def is_due() -> bool:
             fault = self._paper_state.fault() if product == "paper" else self._due.get(product)
             if fault:
-                marker.write_text(f"{fault}\n{uuid.uuid4()}\n")  # Snakemake compares contents too
+                write_whole(marker, uuid.uuid4().hex.encode())  # Snakemake compares contents too
             if fault and os.path.exists(output):
                 logger.warning(f"Out of date: {fault}.")
                 newer = max(time.time(), os.path.getmtime(output) + 1e-3)  # whatever the clocks say
@@ -181,11 +182,12 @@ class Rules:
                 yield
         except BaseException as error:
             self._end_session()
-            Path(log[0]).write_text(traceback.format_exc())
+            with suppress(OSError):
+                Path(log[0]).write_text(traceback.format_exc(), errors="backslashreplace")
             if isinstance(error, KeyboardInterrupt):
                 say(f"\n{INTERRUPTED}")
-            if isinstance(error, MemwalkError):
-                raise WorkflowError(str(error)) from None
+            if isinstance(error, MemwalkError | PermissionError):
+                raise WorkflowError(explain(error)) from None
             raise
         if self._held is None:  # no handler would end it
             self._end_session()

@@ -27,7 +27,7 @@ from memwalk.pipeline.state import State
 from memwalk.store.inventory import set_aside
 from memwalk.store.pieces import discard, pieces_in
 from memwalk.store.survey import Survey, mark_format
-from memwalk.system.files import locked, remove, remove_temporaries, write_whole, writing_to
+from memwalk.system.files import locked, make_folder, remove, remove_temporaries, write_whole, writing_to
 from memwalk.system.signals import uninterrupted
 
 if TYPE_CHECKING:
@@ -43,8 +43,7 @@ def simulate(session: Session, state: State) -> State:
     """Compute and store the missing cells, and return the state after that."""
     request, store = state.request, state.request.store
     if state.damaged or any(survey.missing for survey in state.surveys):
-        with writing_to(store):
-            store.mkdir(parents=True, exist_ok=True)
+        make_folder(store)
         session.join_store()
         state = _without_damage(state.refreshed())
         if not request.shard:  # a thousand shards must not all search the store

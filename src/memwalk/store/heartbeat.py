@@ -1,5 +1,6 @@
 """The runs at work in a store. Each keeps a record there, which other nodes see even where locks do not reach."""
 
+import json
 import os
 import random
 import socket
@@ -14,7 +15,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from memwalk.display.units import count
 from memwalk.errors import StorageError
-from memwalk.system.files import write_whole
+from memwalk.system.files import make_folder, write_whole
 from memwalk.system.process_identity import is_running, this_process, user_name
 
 _BEAT = 30.0  # seconds between heartbeats, at the most
@@ -100,7 +101,7 @@ def recorded_runs(store: Path) -> Iterator[Run]:
     """Every run that has a record in the store, whether it still runs or has died."""
     for path in sorted(store.glob("runs/[!.]*.json")):
         with suppress(OSError, ValueError):  # it has just ended, or the file is not a record
-            yield Run.model_validate_json(path.read_bytes())
+            yield Run.model_validate(json.loads(path.read_bytes()))
 
 
 def live_runs(store: Path, asking: Run | None = None) -> list[Run]:
@@ -126,8 +127,9 @@ class Heartbeat:
             for report in self.reporters:
                 report()
             self.run.heartbeat = time.time()
-            record_of(self.store, self.run).parent.mkdir(parents=True, exist_ok=True)
-            write_whole(record_of(self.store, self.run), self.run.model_dump_json().encode())
+            make_folder(record_of(self.store, self.run).parent)
+            text = json.dumps(self.run.model_dump())  # pydantic's own refuses a name that is not in UTF-8
+            write_whole(record_of(self.store, self.run), text.encode())
 
     def _withdraw(self) -> None:
         with suppress(OSError):

@@ -10,7 +10,7 @@ from memwalk.errors import MemwalkError
 from memwalk.store.format import DamagedPartError, store_in
 from memwalk.store.pieces import find_pieces
 from memwalk.store.survey import list_parts, read_all
-from memwalk.system.files import writing_to
+from memwalk.system.files import make_folder, writing_to
 
 
 def set_aside(damage: DamagedPartError) -> str:
@@ -18,8 +18,8 @@ def set_aside(damage: DamagedPartError) -> str:
     folder = damage.path.parent / "damaged"
     # Another run may have been first, and may even have stored the part again.
     if any(isinstance(part, DamagedPartError) for part in read_all([damage.path])):
+        make_folder(folder)
         with writing_to(folder), suppress(FileNotFoundError):
-            folder.mkdir(exist_ok=True)
             damage.path.rename(folder / f"{damage.path.name}.{uuid.uuid4().hex[:8]}")
     return f"Warning: {damage}. It is set aside in {folder}, and its cells count as missing."
 

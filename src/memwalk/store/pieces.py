@@ -18,7 +18,7 @@ import numpy as np
 from memwalk.cells import Cell, Recipe, digest, from_columns, to_columns
 from memwalk.store.format import DamagedPartError, Part, Provenance, header_attributes, write_sealed
 from memwalk.store.survey import read_all
-from memwalk.system.files import writing_to
+from memwalk.system.files import make_folder
 from memwalk_kernels.tally import Tally
 
 _SUFFIX = ".piece.zip"
@@ -75,8 +75,7 @@ def write_piece(
 ) -> None:
     header = header_attributes(recipe, cells, provenance) | {"walkers": [walkers.start, walkers.stop]}
     entries = {f"{name}.npy": _packed(tally) for name, tally in tallies.items()}
-    with writing_to(store):
-        pieces_in(store).mkdir(exist_ok=True)
+    make_folder(pieces_in(store))
     path = pieces_in(store) / piece_name(recipe, cells, walkers)
     write_sealed(path, entries | {"zarr.json": json.dumps({"attributes": header}).encode()})
 

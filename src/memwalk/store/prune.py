@@ -1,8 +1,11 @@
 """Remove from a store the cells that no sweep wants."""
 
+import errno
+import shutil
+import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from functools import cache
 from pathlib import Path
 
@@ -11,12 +14,13 @@ from numpy.typing import NDArray
 
 from memwalk.cells import Cell, Recipe, describe, from_columns, to_columns
 from memwalk.display.units import count
-from memwalk.store.format import Part
+from memwalk.errors import StorageError
+from memwalk.store.format import Part, read_part
 from memwalk.store.grid_index import GridIndex
 from memwalk.store.heartbeat import Heartbeat, Run
 from memwalk.store.pieces import discard, find_pieces
 from memwalk.store.survey import list_parts, read_all
-from memwalk.system.files import writing_to
+from memwalk.system.files import write_whole, writing_to
 
 Say = Callable[[str], None]
 
@@ -57,18 +61,25 @@ def _whole_parts(store: Path) -> Iterable[Part]:
 
 
 def _prune_parts(store: Path, grids: list[GridIndex], say: Say, *, delete: bool) -> int:
-    """Returns how many cells are unused."""
+    """Returns how many cells are unused. Parts that go whole go first, which makes room to write others anew."""
     total, filled_in = 0, cache(_filled_in)
+    partly_used: list[tuple[Path, NDArray[np.intp]]] = []
     for part in _whole_parts(store):
         cells = from_columns(part.columns)
         used = _used(grids, part.recipe, cells)
         if not part.complete:
             used &= [cell not in filled_in(store)[part.recipe] for cell in cells]
-        if unused := [cell for cell, kept in zip(cells, used, strict=True) if not kept]:
-            say(f"{count(len(unused), 'cell')} of {part.recipe}: {describe(to_columns(unused))}")
-            total += len(unused)
-            if delete:
-                _keep_only(part, np.flatnonzero(used))
+        unused = [cell for cell, kept in zip(cells, used, strict=True) if not kept]
+        if not unused:
+            continue
+        say(f"{count(len(unused), 'cell')} of {part.recipe}: {describe(to_columns(unused))}")
+        total += len(unused)
+        if delete and used.any():
+            partly_used.append((part.path, np.flatnonzero(used)))
+        elif delete:
+            _delete(part.path)
+    for path, rows in partly_used:
+        _keep_only(read_part(path), rows, say)
     return total
 
 
@@ -81,14 +92,45 @@ def _filled_in(store: Path) -> dict[Recipe, set[Cell]]:
     return cells
 
 
-def _keep_only(part: Part, rows: NDArray[np.intp]) -> None:
+def _delete(path: Path) -> None:
+    with writing_to(path.parent):
+        path.unlink(missing_ok=True)
+
+
+def _keep_only(part: Part, rows: NDArray[np.intp], say: Say) -> None:
     """Write these cells to a new part before the old one goes, so a crash in between loses none."""
     from memwalk.store.parts import open_arrays, read_rows, write_part
 
-    kept, cells = None, from_columns(part.columns)
-    if rows.size:
-        sums, provenance = read_rows(open_arrays(part.content), rows), part.provenance | part.times(rows.size)
-        kept = write_part(part.path.parent, part.recipe, [cells[i] for i in rows], sums, provenance)
-    if kept != part.path:
-        with writing_to(part.path.parent):
-            part.path.unlink(missing_ok=True)
+    cells = from_columns(part.columns)
+    sums, provenance = read_rows(open_arrays(part.content), rows), part.provenance | part.times(rows.size)
+
+    def write_to(folder: Path) -> Path:
+        return write_part(folder, part.recipe, [cells[row] for row in rows], sums, provenance)
+
+    try:
+        kept = write_to(part.path.parent)
+    except StorageError as error:
+        is_full = getattr(error.__cause__, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
+        spare = _write_elsewhere(write_to) if is_full else None
+        if spare is None:
+            raise
+        say(
+            f"The disk is full, so the cells to keep wait in {spare}. Should this stop, move that into the store."
+        )
+        _delete(part.path)
+        write_whole(part.path.parent / spare.name, spare.read_bytes())
+        shutil.rmtree(spare.parent)
+    else:
+        if kept != part.path:
+            _delete(part.path)
+
+
+def _write_elsewhere(write_to: Callable[[Path], Path]) -> Path | None:
+    """The file, in a new temporary folder on a file system that has room; None if none has."""
+    for place in (None, "/dev/shm"):
+        with suppress(OSError):
+            folder = Path(tempfile.mkdtemp(prefix="memwalk-", dir=place))
+            with suppress(StorageError):
+                return write_to(folder)
+            folder.rmdir()
+    return None

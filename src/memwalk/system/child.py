@@ -91,5 +91,6 @@ def serve(parent: int, errors: int) -> None:
         answer = MemwalkError(root_cause(error))
     with suppress(OSError):
         os.write(errors, pickle.dumps(answer))
-        sys.stdout.flush()
+        if sys.stdout:
+            sys.stdout.flush()
     os._exit(0)  # without waiting for a thread that is still in a kernel

@@ -5,6 +5,7 @@ import fcntl
 import os
 import shutil
 import socket
+import stat
 import threading
 import time
 import uuid
@@ -29,15 +30,32 @@ def writing_to(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        cause = error.strerror or error
+        if isinstance(error, PermissionError) and error.filename and TEMPORARY not in str(error.filename):
+            cause = f"{cause} for {error.filename}"
         raise StorageError(
-            f"cannot write to {folder}: {error.strerror or error}. What is stored is unharmed; "
+            f"cannot write to {folder}: {cause}. What is stored is unharmed; "
             "mend that and run the same command again."
         ) from error
 
 
+def share_with_group(path: Path) -> None:
+    """If its folder is writable for a group, give that group the owner's rights to it, whatever the umask."""
+    with suppress(OSError):  # it is another user's, or this user is not in that group
+        folder, own = path.parent.stat(), path.stat()
+        if folder.st_mode & stat.S_IWGRP and not folder.st_mode & stat.S_ISVTX:  # as /tmp has
+            if own.st_gid != folder.st_gid:
+                os.chown(path, -1, folder.st_gid)
+            path.chmod(stat.S_IMODE(own.st_mode) | (own.st_mode & stat.S_IRWXU) >> 3)
+
+
 def make_folder(folder: Path) -> None:
+    """Make it and those above it, unless they are there."""
     with writing_to(folder):
-        folder.mkdir(parents=True, exist_ok=True)
+        for path in (*reversed(folder.parents), folder):
+            if not path.is_dir():
+                path.mkdir(exist_ok=True)
+                share_with_group(path)
 
 
 def sync(path: Path) -> None:
@@ -77,6 +95,7 @@ def write_whole(path: Path, content: bytes) -> None:
     with writing_to(path.parent):
         try:
             temporary.write_bytes(content)
+            share_with_group(temporary)
             sync(temporary)
             temporary.replace(path)
         finally:
@@ -85,11 +104,11 @@ def write_whole(path: Path, content: bytes) -> None:
         sync(path.parent)
 
 
-def _lock(descriptor: int, folder: Path, say: Callable[[str], None]) -> None:
+def _lock(descriptor: int, kind: int, folder: Path, say: Callable[[str], None]) -> None:
     waiting = False
     while True:
         try:
-            fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)  # on GPFS, flock stays within a node
+            fcntl.lockf(descriptor, kind | fcntl.LOCK_NB)  # on GPFS, flock stays within a node
             return
         except (BlockingIOError, PermissionError):
             if not waiting:
@@ -101,6 +120,17 @@ def _lock(descriptor: int, folder: Path, say: Callable[[str], None]) -> None:
             return
 
 
+def _open_lock_file(path: Path, say: Callable[[str], None]) -> int:
+    """A descriptor to write to. The file of another user, who has not shared it, is replaced once it is free."""
+    if path.exists() and not os.access(path, os.R_OK | os.W_OK):
+        with suppress(PermissionError, FileNotFoundError), path.open("rb") as theirs:
+            _lock(theirs.fileno(), fcntl.LOCK_SH, path.parent, say)
+        path.unlink(missing_ok=True)
+    descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+    share_with_group(path)
+    return descriptor
+
+
 @contextmanager
 def locked(folder: Path, say: Callable[[str], None], name: str = ".lock") -> Iterator[None]:
     """Make the folder and hold it; wait, and say for whom, if another process does.
@@ -108,11 +138,11 @@ def locked(folder: Path, say: Callable[[str], None], name: str = ".lock") -> Ite
     This only spares work: on some file systems a lock holds within one node, or not at all.
     """
     with _thread_locks.setdefault((folder / name).resolve(), threading.Lock()):
+        make_folder(folder)
         with writing_to(folder):
-            folder.mkdir(parents=True, exist_ok=True)
-            descriptor = os.open(folder / name, os.O_RDWR | os.O_CREAT, 0o666)
+            descriptor = _open_lock_file(folder / name, say)
         try:
-            _lock(descriptor, folder, say)
+            _lock(descriptor, fcntl.LOCK_EX, folder, say)
             with suppress(OSError):  # a full disk must not stop a prune
                 holder = f"process {os.getpid()} of {user_name()} on {socket.gethostname()}"
                 os.pwrite(descriptor, holder.ljust(200).encode(), 0)

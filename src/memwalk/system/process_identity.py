@@ -4,6 +4,7 @@ import hashlib
 import os
 import pwd
 import socket
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,12 +18,18 @@ def _space() -> str:
 
 
 def _birth(pid: int) -> str:
-    """What tells a process from a later one with its id; empty where the system does not say."""
-    try:
-        state, *fields = Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].decode().split()
-    except (OSError, ValueError):
+    """What tells a process from a later one with its id; "ended" for a zombie; empty if the system does not say."""
+    if sys.platform == "linux":  # in ticks since the boot, which no change of the clock moves
+        with suppress(OSError, ValueError):
+            state, *fields = Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].decode().split()
+            return "ended" if state == "Z" else fields[18]
         return ""
-    return "ended" if state == "Z" else fields[18]
+    import psutil
+
+    with suppress(psutil.Error):
+        process = psutil.Process(pid)
+        return "ended" if process.status() == psutil.STATUS_ZOMBIE else str(int(process.create_time()))
+    return ""
 
 
 def user_name() -> str:
@@ -37,7 +44,7 @@ def this_process() -> str:
 
 
 def is_running(owner: str) -> bool | None:
-    """None if that cannot be known from here."""
+    """Whether the process of this name runs; None if that cannot be known from here."""
     try:
         space, pid, birth = owner.split(".")
         if space != _space():
@@ -48,4 +55,7 @@ def is_running(owner: str) -> bool | None:
         return None
     except ProcessLookupError:
         return False
-    return _birth(int(pid)) in (birth, "")
+    now = _birth(int(pid))
+    if now == "ended":
+        return False
+    return now == birth if now and birth else None  # the id alone may be that of a later process

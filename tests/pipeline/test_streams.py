@@ -1,0 +1,62 @@
+"""Whatever the standard streams are, output never costs a run."""
+
+import io
+import os
+import subprocess
+import sys
+
+import pytest
+
+import memwalk
+from memwalk.display.console import Progress
+from running import MEMWALK, SMALL, call, changed, write
+
+
+class OnlyWrite:
+    def __init__(self):
+        self.text = ""
+
+    def write(self, text):
+        self.text += text
+
+
+def closed():
+    with io.StringIO() as stream:
+        return stream
+
+
+@pytest.mark.parametrize("make", [OnlyWrite, closed, lambda: None], ids=["only write", "closed", "None"])
+def test_any_object_serves(tmp_path, monkeypatch, blank_figures, make):
+    stream = make()
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", stream)
+        patch.setattr(sys, "stderr", stream)
+        assert memwalk.run(SMALL, out=tmp_path).computed.all()
+    if isinstance(stream, OnlyWrite):
+        assert "points against theory" in stream.text
+
+
+def test_a_terminal_in_ascii_gets_a_plain_bar(monkeypatch):
+    terminal = io.TextIOWrapper(io.BytesIO(), "ascii")
+    terminal.isatty = lambda: True
+    monkeypatch.setattr(sys, "stdout", terminal)
+    Progress().show(0, "γ é", last=True)
+    assert terminal.buffer.getvalue().startswith(b"\r" + b"#" * 24 + b" 100% gamma \\xe9")
+
+
+def test_a_locale_in_ascii(tmp_path):
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    config = write(tmp_path / "γ.yaml", changed(SMALL, q=[k * k / 200 for k in range(1, 13)]))
+    said = call(*MEMWALK, "run", config, cwd=tmp_path, env=ascii_only).stdout
+    assert ", ..., " in said
+    assert (tmp_path / "results/γ/report.html").exists()
+
+
+def test_a_reader_that_has_gone_does_not_change_the_exit_code(finished):
+    (finished / "results/s/cells.json").unlink()
+    reading, writing = os.pipe()
+    os.close(reading)
+    done = subprocess.run([*MEMWALK, "run", "s.yaml"], cwd=finished, stdout=writing, stderr=writing)
+    os.close(writing)
+    assert done.returncode == 0
+    assert (finished / "results/s/cells.json").exists()
