@@ -2,7 +2,8 @@
 
 A sweep is killed until it completes or has been struck ten times, and is then run to its end. It must equal an
 undisturbed run, no kill may undo stored work, and no cell may be stored twice. `memwalk` starts as a fork of this
-process, which has its imports, so that kills land in the work and not in the start.
+process, which has its imports, so that kills land in the work and not in the start. Hiding the folder from
+workers needs root.
 """
 
 import json
@@ -10,22 +11,25 @@ import multiprocessing
 import os
 import random
 import signal
+import subprocess
 import sys
 import tempfile
 import time
 from collections import Counter
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from importlib import import_module
 from itertools import cycle
+from multiprocessing.process import BaseProcess
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import psutil
 import xarray as xr
 
 from memwalk import cli, simulate
 from memwalk.cells import from_columns
-from memwalk.pipeline.request import Request, read_site_file, read_sweep
+from memwalk.pipeline.request import read_request
 from memwalk.pipeline.state import State
 from memwalk.store.format import Part
 from memwalk.store.survey import list_parts, read_all
@@ -41,10 +45,11 @@ _MOST_KILLS = 10
 
 class Kind(NamedTuple):
     name: str
-    config: dict[str, Any]
+    config: dict[str, object]
     window: float  # seconds within which the next kill comes
     program: str = "memwalk"
     shards: int = 0
+    far: bool = False  # whether it runs on workers that cannot see the results folder
 
 
 _QUICK = [
@@ -55,15 +60,16 @@ _QUICK = [
     Kind("long-time shards", LONG, 0.8, shards=3),
 ]
 KINDS = [
+    Kind("workers that cannot see the folder", LARGE, 3, far=True),
     *_QUICK,
-    Kind("pieces on Dask", LARGE | {"walkers": 14_000}, 10),
+    Kind("pieces on Dask", LARGE | {"walkers": 20_000}, 10),
     *_QUICK,
     Kind("Snakemake", LARGE, 12, "snakemake"),
     *_QUICK,
 ]
 
 
-def _enter(out: Path, program: str, arguments: list[str]) -> None:
+def _enter(out: Path, program: str, arguments: Sequence[str]) -> None:
     os.setsid()
     os.chdir(out)
     for stream in (1, 2):
@@ -74,7 +80,7 @@ def _enter(out: Path, program: str, arguments: list[str]) -> None:
     os.execv(sys.executable, [sys.executable, "-m", "snakemake", *workflow])
 
 
-def _start(out: Path, program: str = "memwalk", *arguments: str) -> Any:
+def _start(out: Path, program: str = "memwalk", *arguments: str) -> BaseProcess:
     process = multiprocessing.get_context("fork").Process(target=_enter, args=(out, program, arguments))
     process.start()
     return process
@@ -95,39 +101,79 @@ def _finished(out: Path, program: str = "memwalk") -> xr.Dataset:
 
 def _walkers_left(out: Path) -> int:
     """Looked at twice, since a run that goes on may be turning pieces into a part just then."""
-    states = (
-        State(Request([read_sweep(out / "sweep.yaml", out)], out, read_site_file(None), 1)) for _ in range(2)
-    )
+    states = (State(read_request(out / "sweep.yaml", out, cores=1)) for _ in range(2))
     return min(sum(len(b.cells) * sum(map(len, b.gaps)) for b in state.batches) for state in states)
 
 
-def _strike(process: Any, victim: str, rng: random.Random) -> bool:
+class FarCluster(NamedTuple):
+    address: str
+    nanny: psutil.Process  # it replaces workers that are killed
+
+
+@contextmanager
+def _far_cluster(out: Path) -> Iterator[FarCluster]:
+    """A scheduler on loopback, and two workers in a mount namespace in which `out` is empty."""
+    found = out.with_suffix(".scheduler")
+    dask = [sys.executable, "-m", "dask"]
+    private = [
+        "--host=127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address=127.0.0.1:0",
+        f"--scheduler-file={found}",
+    ]
+    hidden = ["unshare", "--mount", "sh", "-c", 'mount -t tmpfs tmpfs "$0" && exec "$@"', str(out)]
+    commands = [*dask, "scheduler", "--port=0"], [*hidden, *dask, "worker", "--nworkers=2", "--nthreads=1"]
+    started = [
+        psutil.Popen([*command, *private], stderr=subprocess.DEVNULL, start_new_session=True)
+        for command in commands
+    ]
+    try:
+        while not (found.exists() and found.stat().st_size and _workers_of(started[1])):
+            if any(process.poll() is not None for process in started):
+                sys.exit("FAILED to start workers that cannot see the folder. That needs root.")
+            time.sleep(0.2)
+        yield FarCluster(json.loads(found.read_text())["address"], started[1])
+    finally:
+        for process in started:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def _workers_of(process: psutil.Process) -> list[psutil.Process]:
+    return [child for child in process.children(recursive=True) if "tracker" not in " ".join(child.cmdline())]
+
+
+def _strike(pid: int, victim: str, far: FarCluster | None, rng: random.Random) -> bool:
     """False if there was no such victim just then."""
     with suppress(psutil.Error, ProcessLookupError, IndexError):
         if victim == "the whole group":
-            os.killpg(process.pid, signal.SIGKILL)
+            os.killpg(pid, signal.SIGKILL)
+        elif victim == "the command alone":
+            os.kill(pid, signal.SIGKILL)
         else:
-            command = psutil.Process(process.pid)
-            (
-                command if victim == "the command alone" else rng.choice(command.children(recursive=True))
-            ).kill()
+            rng.choice(_workers_of(far.nanny if far else psutil.Process(pid))).kill()
         return True
     return False
 
 
-def _one_sweep(out: Path, kind: Kind, expected: xr.Dataset, rng: random.Random, most: int) -> list[str]:
-    commands = [("--shard", f"{i + 1}/{kind.shards}", "--cores", "1") for i in range(kind.shards)] or [()]
+def _one_sweep(
+    out: Path, kind: Kind, far: FarCluster | None, expected: xr.Dataset, rng: random.Random, most: int
+) -> list[str]:
+    commands: list[tuple[str, ...]] = [("--address", far.address) if far else ()]
+    if kind.shards:
+        commands = [("--shard", f"{i + 1}/{kind.shards}", "--cores", "1") for i in range(kind.shards)]
     running = {command: _start(out, kind.program, *command) for command in commands}
     started, kills, left, faults = list(running.values()), [], _walkers_left(out), []
     try:
         while len(kills) < most and running:
             time.sleep(rng.uniform(0, kind.window))
             command, victim = rng.choice(list(running)), rng.choice(VICTIMS)
-            if running[command].is_alive() and _strike(running[command], victim, rng):
+            if running[command].is_alive() and _strike(running[command].pid, victim, far, rng):
                 kills.append(victim)
-                running[command].join(0.05)
+                running[command].join(0.05 if victim == "a worker or a job" else 10)
                 before, left = left, _walkers_left(out)
-                faults += ["a kill undid stored work"] * (left > before)
+                if left > before:
+                    faults.append("a kill undid stored work")
             if running[command].exitcode == 0:
                 del running[command]
             elif not running[command].is_alive():
@@ -135,7 +181,10 @@ def _one_sweep(out: Path, kind: Kind, expected: xr.Dataset, rng: random.Random, 
                 running[command] = started[-1]
         for process in running.values():
             process.join(300)
-        faults += ["the dataset differs"] * (not _finished(out, kind.program).identical(expected))
+            if far and process.exitcode != 0:  # the last run, which is local, must not cover that up
+                faults.append("it did not finish on those workers")
+        if not _finished(out, kind.program).identical(expected):
+            faults.append("the dataset differs")
     finally:
         for process in started:
             with suppress(ProcessLookupError):
@@ -144,8 +193,10 @@ def _one_sweep(out: Path, kind: Kind, expected: xr.Dataset, rng: random.Random, 
     copies = Counter(
         (p.recipe, cell) for p in parts if isinstance(p, Part) for cell in from_columns(p.columns)
     )
-    faults += ["a part is damaged"] * (not all(isinstance(part, Part) for part in parts))
-    faults += ["a cell was stored twice"] * (set(copies.values()) != {1})
+    if not all(isinstance(part, Part) for part in parts):
+        faults.append("a part is damaged")
+    if set(copies.values()) != {1}:
+        faults.append("a cell was stored twice")
     if faults:
         sys.exit(f"FAILED for {kind.name}, after {kills}: {'; '.join(faults)}")
     return kills
@@ -164,7 +215,9 @@ def main(wanted: int = 300, seed: int = 0) -> None:
             if (key := json.dumps(kind.config)) not in calm:
                 calm[key] = _finished(_prepared(Path(scratch, f"calm-{number}"), kind))
             out = _prepared(Path(scratch, str(number)), kind)
-            kills = _one_sweep(out, kind, calm[key], rng, min(wanted - victims.total(), _MOST_KILLS))
+            most = min(wanted - victims.total(), _MOST_KILLS)
+            with _far_cluster(out) if kind.far else nullcontext() as far:
+                kills = _one_sweep(out, kind, far, calm[key], rng, most)
             victims.update(kills)
             kinds[kind.name] += len(kills)
             print(f"{victims.total()} kills", flush=True)
