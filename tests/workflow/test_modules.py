@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from running import SMALL, changed, memwalk, open_sweep, said_by, write
+from running import SMALL, changed, memwalk, open_sweep, said_by, stored_cells, write
 
 
 def module(name, config, *options):
@@ -58,6 +58,15 @@ def test_several_sweeps_at_once_with_each_option_of_module(tmp_path):
     assert all((tmp_path / folder / "../cells/store.json").exists() for folder in folders)
     assert not (tmp_path / "results").exists()
     assert "Nothing to be done" in workflow(tmp_path, *pieces)
+
+
+def test_a_job_computes_what_the_sweep_file_said_at_the_start(tmp_path):
+    write(tmp_path / "s.yaml", SMALL)
+    write(tmp_path / "next.yaml", changed(SMALL, q=0.9))
+    edit = "onstart:\n    shell('cp next.yaml s.yaml')\n"
+    workflow(tmp_path, module("walk", {"sweep": "s.yaml"}), edit, target("'results/s/cells.json'"))
+    assert {cell.q for _, cell in stored_cells(tmp_path / "results")} == {0.1, 0.3}
+    assert not list(tmp_path.glob(".snakemake/memwalk/*.request"))
 
 
 def test_two_sweeps_never_share_a_folder(tmp_path):

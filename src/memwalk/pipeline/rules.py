@@ -30,12 +30,10 @@ from memwalk.pipeline.results import RUN_LOCK, paper_product
 from memwalk.pipeline.session import Session
 from memwalk.pipeline.snakemake_internals import read_invocation
 from memwalk.pipeline.state import State
-from memwalk.pipeline.workflow_config import read_workflow_config
+from memwalk.pipeline.workflow_config import OWN_FILES, read_workflow_config
 from memwalk.store.survey import Survey
 from memwalk.system.files import locked, write_whole
 from memwalk.system.signals import INTERRUPTED, forward_stops, interruptible, take_over, tune_process
-
-_OWN_FILES = Path(".snakemake", "memwalk")
 
 
 @contextmanager
@@ -49,7 +47,7 @@ def _without_traceback() -> Iterator[None]:
 def _declared(folder: Path, name: str) -> str:
     """A path that no module moves again. Snakemake cannot escape { or <, so such a folder goes by a link."""
     if {"{", "}", "<"} & set(str(folder)):
-        target, folder = folder.absolute(), _OWN_FILES / digest(str(folder.absolute()))
+        target, folder = folder.absolute(), OWN_FILES / digest(str(folder.absolute()))
         folder.parent.mkdir(parents=True, exist_ok=True)
         with suppress(FileExistsError):
             folder.symlink_to(target)
@@ -76,7 +74,7 @@ class Rules:
         asked = read_workflow_config(config, self._invocation)
         self._request, self._folder, self._overrides = asked.request, asked.folder, asked.overrides
         (self.results,) = self._request.sweeps
-        self.name, self.cores = re.sub("[{}]", "", self._folder.name), self._request.cores
+        self.name, self.cores = re.sub("[{}]", "", self._folder.name), self._invocation.cores
         self._is_wanted = False  # whether the targets need this sweep
         self._held: ExitStack | None = None  # from `start` on; a module's handlers are never called
         self._session: Session | None = None
@@ -136,7 +134,7 @@ class Rules:
         return dict(self.results.due(self._state.surveys[0]))
 
     def _marker(self, product: str) -> Path:
-        return _OWN_FILES / f"{digest(str(self._folder))}-{product}-is-due"
+        return OWN_FILES / f"{digest(str(self._folder))}-{product}-is-due"
 
     def if_due(self, product: str, output: str) -> Callable[[object], list[str]]:
         """An input function that makes the job of `output` run if a product is stale or damaged.
@@ -145,8 +143,9 @@ class Rules:
         marker file, which is written anew if the job is due, and otherwise has no say.
         """
         marker = self._marker(product)
-        marker.parent.mkdir(parents=True, exist_ok=True)
-        if not marker.exists():  # now, since Snakemake lists a folder only once
+        if (
+            self._invocation.is_main_process and not marker.exists()
+        ):  # now, since Snakemake lists a folder only once
             marker.touch()
 
         @cache

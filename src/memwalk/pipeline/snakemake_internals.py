@@ -27,7 +27,7 @@ class Invocation:
     will_run_jobs: Callable[[], bool]  # also in a dry run; known only once the workflow is loaded
     apply_pathvars: Callable[[str], str]
     apply_prefix: Callable[[str], str]  # a module's `prefix` or `replace_prefix`
-    claims: dict[Path, Sweep]  # the folders that the modules of this invocation write to
+    claims: list[tuple[Path, Sweep]]  # the folder and the sweep of each module that is loaded so far
 
 
 def read_invocation(workflow: Any) -> Invocation:
@@ -44,7 +44,7 @@ def read_invocation(workflow: Any) -> Invocation:
             will_run_jobs=lambda: workflow.execution_settings is not None,
             apply_pathvars=modifier.pathvars.apply,
             apply_prefix=modifier.path_modifier.replace_prefix,
-            claims=vars(workflow).setdefault("memwalk_folders", {}),
+            claims=vars(workflow).setdefault("memwalk_claims", []),
         )
     except (AttributeError, TypeError) as error:
         raise MemwalkError(

@@ -1,6 +1,10 @@
 """From Snakemake's config to a request."""
 
+import atexit
 import json
+import os
+import pickle
+import uuid
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -12,7 +16,10 @@ from memwalk.pipeline.results import PRODUCTS
 from memwalk.pipeline.snakemake_internals import Invocation
 from memwalk.pipeline.submission import refuse_shards
 from memwalk.system import shipped
+from memwalk.system.files import write_whole
 
+OWN_FILES = Path(".snakemake", "memwalk")
+_INVOCATION = "MEMWALK_INVOCATION"  # a variable by which jobs know the Snakemake that started them
 _WORKFLOW_KEYS = ("sweep", "name", "out", "set", "site", "address", "memory", "pathvars")
 
 
@@ -66,6 +73,30 @@ class _Values:
 
 
 def read_workflow_config(config: Mapping[str, object], invocation: Invocation) -> WorkflowRequest:
+    """Read the user's files once. A job that loads the workflow anew, perhaps hours later, gets what was read then."""
+    number = len(invocation.claims)  # of this module
+    if invocation.is_main_process and number == 0:
+        os.environ[_INVOCATION] = uuid.uuid4().hex
+    saved = OWN_FILES.absolute() / f"{os.environ.get(_INVOCATION)}-{number}.request"
+    if not invocation.is_main_process and saved.exists():
+        asked: WorkflowRequest = pickle.loads(saved.read_bytes())
+    else:
+        asked = _read(config, invocation)
+    if invocation.is_main_process:
+        OWN_FILES.mkdir(parents=True, exist_ok=True)
+        write_whole(saved, pickle.dumps(asked))
+        atexit.register(saved.unlink, missing_ok=True)
+
+    sweep, folder = asked.request.sweeps[0].sweep, asked.folder.resolve()
+    if any(other_folder == folder and other != sweep for other_folder, other in invocation.claims):
+        raise ConfigError(
+            f'two different sweeps would write to {asked.folder}. Give each a "name" of its own.'
+        )
+    invocation.claims.append((folder, sweep))
+    return asked
+
+
+def _read(config: Mapping[str, object], invocation: Invocation) -> WorkflowRequest:
     files: list[Path] = []
     if not invocation.is_module:
         # A --configfile is read anew, since Snakemake's reading merges in defaults and takes 1e5 for a string.
@@ -93,8 +124,6 @@ def read_workflow_config(config: Mapping[str, object], invocation: Invocation) -
     for file in (file for product in PRODUCTS for file in results.product(product).outputs):
         if moved(results.folder / file) != folder / file:
             raise ConfigError(f"replace_prefix can move {folder} as a whole, but not {file} alone")
-    if invocation.claims.setdefault(folder.resolve(), results.sweep) != results.sweep:
-        raise ConfigError(f'two different sweeps would write to {folder}. Give each a "name" of its own.')
 
     resources = read_site_file(values.file_or_mapping("site"), values.text("address"), values.text("memory"))
     refuse_shards(resources)
