@@ -6,10 +6,13 @@ import subprocess
 import sys
 
 import pytest
+from distributed import Client
 
 import memwalk
 from memwalk.display.console import Progress
-from running import MEMWALK, SMALL, call, changed, write
+from memwalk.execution.dask_pools import DaskPool
+from memwalk.execution.pool import COMPILING
+from running import MEMWALK, SMALL, call, changed, wait_until, write
 
 
 class OnlyWrite:
@@ -60,3 +63,27 @@ def test_a_reader_that_has_gone_does_not_change_the_exit_code(finished):
     os.close(writing)
     assert done.returncode == 0
     assert (finished / "results/s/cells.json").exists()
+
+
+def test_compiling_is_said_by_this_process_and_by_workers(address, capsys):
+    def compile_something():
+        import numba
+
+        from memwalk.execution.compiling import announcing_compilation
+
+        with announcing_compilation():
+            numba.njit(lambda x: x + 1)(1)
+
+    compile_something()
+    assert capsys.readouterr().out == "Compiling the kernels.\n"
+    with Client(address, set_as_default=False) as client:
+        pool, heard = DaskPool(client), []
+
+        def listen(event):
+            pool._note_compiling(event)
+            heard.append(pool.is_compiling())
+
+        client.subscribe_topic(COMPILING, listen)
+        client.submit(compile_something).result(120)
+        wait_until(lambda: len(heard) >= 2)
+    assert heard[:2] == [True, False]

@@ -56,17 +56,17 @@ def test_ctrl_c_stops_a_rule_that_never_ends(tmp_path, when, sign, work):
         os.killpg(run.pid, signal.SIGINT)
         assert run.wait(15) == 130
         assert not is_alive(spinning)
-    assert f" has not finished {work}" in run.output()
+    assert f"rule.py has not finished {work}" in run.output()
 
 
 def test_a_rule_that_crashes_at_once_is_refused_before_any_work(tmp_path):
-    with pytest.raises(ConfigError, match=r" crashed Python on a short walk \(Segmentation fault"):
+    with pytest.raises(ConfigError, match=r"rule.py crashed Python on a short walk \(Segmentation fault"):
         memwalk.run(sweep_of(tmp_path, ALWAYS, CRASH), out=tmp_path / "results")
     assert not (tmp_path / "results").exists()
 
 
 @pytest.mark.slow
 def test_a_rule_that_crashes_in_one_cell_is_named_and_the_other_cell_is_stored(tmp_path):
-    with pytest.raises(MemwalkError, match=r"1 cell failed .*\n  q = 0.3; .* crashed its worker"):
+    with pytest.raises(MemwalkError, match=r"1 cell failed .*\n  q = 0.3; .*rule.py crashed its worker"):
         memwalk.run(sweep_of(tmp_path, AFTER_THE_TRIAL, CRASH), out=tmp_path, cores=1)
     assert [cell.q for _, cell in stored_cells(tmp_path)] == [0.1]

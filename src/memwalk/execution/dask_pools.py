@@ -14,7 +14,7 @@ from memwalk.errors import MemwalkError
 from memwalk.execution.calls import Answer, Call, guarded_perform
 from memwalk.execution.cluster.resources import Resources
 from memwalk.execution.dask_failures import quietly, starting_dask
-from memwalk.execution.pool import Future, Pool, answer_in
+from memwalk.execution.pool import COMPILING, Future, Pool, answer_in
 
 LOOPBACK = "127.0.0.1"
 # Dask serves HTTP even without a dashboard, and by default on every interface.
@@ -45,6 +45,8 @@ class DaskPool:
 
     def __init__(self, client: Client) -> None:
         self.client, self._perform = client, guarded_perform()
+        self._compiling: set[str] = set()  # the addresses of workers
+        self._is_subscribed = False
 
     @contextmanager
     def connected(self) -> Iterator[None]:
@@ -66,15 +68,29 @@ class DaskPool:
         threads = self.threads()
         return threads, count(threads, "worker") if threads else "waiting for workers"
 
+    def is_compiling(self) -> bool:
+        return bool(self._compiling)
+
+    def _note_compiling(self, event: tuple[float, dict[str, str | bool]]) -> None:
+        _, news = event
+        if news["is_compiling"]:
+            self._compiling.add(str(news["address"]))
+        else:
+            self._compiling.discard(str(news["address"]))
+
     def submit(self, call: Call, *, urgent: bool = False) -> Future:
         key, payload = f"memwalk-{uuid.uuid4().hex}", call.to_bytes()
         with self.connected():
+            if not self._is_subscribed:
+                self.client.subscribe_topic(COMPILING, self._note_compiling)
+                self._is_subscribed = True
             future: Future = self.client.submit(
                 self._perform, payload, key=key, priority=int(urgent), fifo_timeout=0
             )
         return future
 
     def collect(self, future: Future) -> Answer:
+        self._compiling.clear()  # a worker that dies takes nothing back
         try:
             # The answer can be lost with its worker just now; then waiting for it would stall the whole run.
             reply = future.result(timeout=_FETCH_SECONDS)

@@ -87,18 +87,24 @@ class Driver:
         )
 
     def _loop(self, pool: Pool) -> None:
-        workers, note, next_look, next_touch = 0, "", 0.0, 0.0
+        workers, note, is_compiling, next_look, next_touch = 0, "", False, 0.0, 0.0
         while left := len(self.waiting) + len(self.running) + len(self.alone):
             if time.monotonic() >= next_touch:
                 write_whole(self.beacon, b"")
                 next_touch = time.monotonic() + _TOUCH
             if time.monotonic() >= next_look:
                 workers, note = pool.tend(left, self.progress.seconds_left)
+                is_compiling = pool.is_compiling()
+                if is_compiling:  # that is no progress on any task
+                    self.started.clear()
                 self.progress.seconds_under_way = self._under_way(workers)
                 if self._suspicion():
                     note += "; your rule takes far longer than expected"
                 next_look = time.monotonic() + TICK
-            self.progress.show(workers, note)
+            if is_compiling:
+                self.progress.show(0, f"compiling; {note}")
+            else:
+                self.progress.show(workers, note)
             room = _TASKS_A_WORKER * max(
                 workers, 1
             )  # an adaptive cluster starts no worker until it has tasks

@@ -9,6 +9,7 @@ from memwalk.execution.calls import Answer, Call, perform
 
 TICK = 0.5  # seconds between looks at a pool
 TRIES = 3  # of a call that keeps failing
+COMPILING = "memwalk-compiling"  # the topic of the Dask events by which workers say so
 
 
 class Future(Protocol):
@@ -25,6 +26,9 @@ class Pool(Protocol):
     def tend(self, tasks: int, seconds: float) -> tuple[int, str]:
         """Given the work left, return how many calls can run at once, and a note for the user."""
 
+    def is_compiling(self) -> bool:
+        """Whether a worker has said that it compiles, and no call has ended since."""
+
     def submit(self, call: Call, *, urgent: bool = False) -> Future: ...
 
     def collect(self, future: Future) -> Answer:
@@ -36,6 +40,9 @@ class InTurn:
 
     def tend(self, tasks: int, seconds: float) -> tuple[int, str]:
         return 1, "in this process"
+
+    def is_compiling(self) -> bool:
+        return False
 
     def submit(self, call: Call, *, urgent: bool = False) -> Future:
         future: concurrent.futures.Future[bytes] = concurrent.futures.Future()

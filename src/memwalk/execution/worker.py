@@ -54,6 +54,7 @@ def is_stored(store: Path, task: Task) -> bool:
 def run_task(store: Path, task: Task) -> None:
     """Compute the task and store it, as a part or as a piece, unless another try or run has."""
     # Imported here: the driver, which also imports this module, has no use for numba.
+    from memwalk.execution.compiling import announcing_compilation
     from memwalk.execution.compute import run_batch, stack
     from memwalk.store.parts import write_part
 
@@ -61,7 +62,7 @@ def run_task(store: Path, task: Task) -> None:
     if not task.walkers:
         _join(store, task.batches[0])
     elif not is_stored(store, task):
-        with _recorded(task) as provenance:
+        with _recorded(task) as provenance, announcing_compilation():
             tallies = [run_batch(batch, task.walkers) for batch in task.batches]
         if task.is_piece:
             write_piece(store, recipe, cells, task.walkers, tallies[0], provenance)
