@@ -80,6 +80,13 @@ def test_an_array_does_not_stay_without_its_last_job(mock_slurm, tmp_path, secon
     assert (mock_slurm.calls("sbatch"), mock_slurm.names()) == (2, [])
 
 
+def test_a_listing_that_fails_for_a_while_lets_no_sweep_in_twice(mock_slurm, tmp_path, clock):
+    submission.submit(state_of(tmp_path, SMALL))
+    mock_slurm.before("squeue", "[ -e failed ] || { touch failed; echo Socket timed out >&2; exit 1; }")
+    with pytest.raises(MemwalkError, match="in the queue already"):
+        submission.submit(state_of(tmp_path, SMALL))
+
+
 def submitted_sizes(mock_slurm):
     """Of the jobs in the queue."""
     numbers = [line.split("|")[0] for line in (mock_slurm.folder / "jobs").read_text().splitlines()]

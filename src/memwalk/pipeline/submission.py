@@ -43,7 +43,7 @@ def submit(state: State) -> str:
     """Submit the first jobs of a run. Returns a line for the user on what they are."""
     request = state.request
     earlier = Queue.of(request.resources, _prefix(request))
-    earlier.look()  # if that fails, the submission meets the same trouble, and waits it out
+    earlier.wait_for_listing()
     if ids := earlier.ids_staying():
         raise MemwalkError(
             f"this sweep is in the queue already, as job {', '.join(sorted(ids))}. Wait for that, or cancel it."

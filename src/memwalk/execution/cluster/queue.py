@@ -19,9 +19,7 @@ from memwalk.execution.cluster.systems.base import BatchSystem, JobSpec, ListedJ
 from memwalk.system.process_identity import user_name
 from memwalk.system.signals import uninterrupted
 
-GRACE = (
-    30.0  # seconds for which a submitted job may be missing from listings, and a cancelled one still in them
-)
+GRACE = 30.0  # seconds that listings may take to show a submission or a cancellation
 _LONGEST_WAIT = 120.0  # seconds that a command may take
 _SHORT_WAIT = 10.0  # for an answer that memwalk can do without
 _PATIENCE = 3600.0  # seconds for which an unknown error is waited out, if the command has never worked
@@ -176,6 +174,12 @@ class Queue:
         self._listing.succeed()
         return True
 
+    def wait_for_listing(self) -> None:
+        """Look, however many tries that takes."""
+        while not self.look():
+            say(f"Trying again in a while. {self._listing.error}")
+            time.sleep(back_off(self._listing.failures))
+
     def _list(self) -> None:
         start = time.monotonic()
         found: dict[str, list[ListedJob]] = {name: [] for name in self.submissions}
@@ -225,11 +229,10 @@ class Queue:
     def _wait_until_listed(self, name: str) -> ListedJob | None:
         submission, looks = self.submissions[name], 0
         while True:
-            if not self.look():
-                say(f"Trying again in a while. {self._listing.error}")
-            elif submission.listed:
+            self.wait_for_listing()
+            if submission.listed:
                 return submission.listed[0]
-            elif submission.gone:
+            if submission.gone:
                 return None
             time.sleep(back_off(looks) / 2)
             looks += 1

@@ -17,10 +17,19 @@ Cause = Literal[  # of a command's failure
     "unknown",
 ]
 
-_BAD_OPTIONS = r"(invalid|illegal|unrecognized|unknown) option|option \S+ (is ambiguous|requires an argument)"
+_BAD_OPTIONS = (
+    "(invalid|illegal|unrecognized|unknown) option",
+    r"option \S+ (is ambiguous|requires an argument)",
+)
 _HICCUPS = (
-    r"time(d )?out|temporar|try again|unable to (contact|send)|can ?not connect|could not connect"
-    r"|not responding|is down|connection (refused|reset|failure)"
+    "time(d )?out",
+    "temporar",
+    "try again",
+    "unable to (contact|send)",
+    "(can ?|could )not connect",
+    "not responding",
+    "is down",
+    "connection (refused|reset|failure)",
 )
 
 
@@ -83,9 +92,9 @@ class BatchSystem(ABC):
 
     # Patterns of what a command that failed has printed. They are phrases of the system's own, since a word such
     # as "invalid" is in errors of every cause.
-    lasting_errors: str
-    limit_errors: str
-    passing_errors: str
+    lasting_errors: Sequence[str]
+    limit_errors: Sequence[str]
+    passing_errors: Sequence[str]
     harmless_errors: str | None = None  # its answer is good all the same
 
     unused_memory = 0  # bytes a core that count against a job's memory, and that no worker can use
@@ -131,13 +140,13 @@ class BatchSystem(ABC):
         return []
 
     def cause_of(self, error: str) -> Cause:
-        patterns: dict[Cause, str] = {
-            "lasting": f"{_BAD_OPTIONS}|{self.lasting_errors}",
+        patterns: dict[Cause, Sequence[str]] = {  # the first that matches decides
+            "lasting": (*_BAD_OPTIONS, *self.lasting_errors),
             "limit": self.limit_errors,
-            "passing": self.passing_errors,
             "hiccup": _HICCUPS,
+            "passing": self.passing_errors,
         }
-        for cause, pattern in patterns.items():
-            if re.search(pattern, error, re.IGNORECASE):
+        for cause, phrases in patterns.items():
+            if any(re.search(phrase, error, re.IGNORECASE) for phrase in phrases):
                 return cause
         return "unknown"

@@ -33,11 +33,17 @@ class GridEngine(BatchSystem):
     index_variable = "SGE_TASK_ID"
     restart_variable = "RESTARTED"
     lasting_errors = (
-        r"unknown (queue|resource)|requested [\w ]+ \S+ does not exist|no suitable queues|not allowed to submit"
-        r"|no access to project|no project (was supplied|assigned)|non requestable|lower than minimum"
+        "unknown (queue|resource)",
+        r"requested [\w ]+ \S+ does not exist",
+        "no suitable queues",
+        "not allowed to submit",
+        "no access to project",
+        "no project (was supplied|assigned)",
+        "non requestable",
+        "lower than minimum",
     )
-    limit_errors = r"jobs are allowed|job with more than \d+ tasks"
-    passing_errors = r"can't resolve (host|group)|getpwuid"
+    limit_errors = ("jobs are allowed", r"job with more than \d+ tasks")
+    passing_errors = ("can't resolve (host|group)", "getpwuid")
 
     # h_vmem limits address space, of which a worker's libraries and threads take this much without using it.
     unused_memory = 2**29

@@ -30,11 +30,16 @@ class Lsf(BatchSystem):
     id_variable = "LSB_JOBID"
     index_variable = "LSB_JOBINDEX"
     lasting_errors = (
-        r"no such queue|cannot exceed|bad (argument|resource|host|user group|job name)|cannot use the queue"
-        r"|too (many|few) (processors|tasks)|dependency condition|no matching job"
+        "no such queue",
+        "cannot exceed",
+        "bad (argument|resource|host|user group|job name)",
+        "cannot use the queue",
+        "too (many|few) (processors|tasks)",
+        "dependency condition",
+        "no matching job",
     )
-    limit_errors = r"job threshold|reached its job limit|array index too large"
-    passing_errors = r"queue has been closed|authentication"
+    limit_errors = ("job threshold", "reached its job limit", "array index too large")
+    passing_errors = ("queue has been closed", "authentication")
     harmless_errors = r"No unfinished job found"
 
     def directives(self, job: JobSpec, ask: Call) -> Iterator[str]:

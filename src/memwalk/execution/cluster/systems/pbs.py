@@ -20,13 +20,26 @@ class Pbs(BatchSystem):
     id_variable = "PBS_JOBID"
     index_variable = "PBS_ARRAY_INDEX"
     lasting_errors = (
-        r"unknown (queue|resource|job id)|violates queue|exceeds queue resource|illegal (attribute|-\w value)"
-        r"|undefined attribute|invalid (account|job dependency)|resource invalid|directive error|no default queue"
-        r"|access to queue is denied|queue does not allow|cannot be used with|name is too long"
+        "unknown (queue|resource|job id)",
+        "violates queue",
+        "exceeds queue resource",
+        r"illegal (attribute|-\w value)",
+        "undefined attribute",
+        "invalid (account|job dependency)",
+        "resource invalid",
+        "directive error",
+        "no default queue",
+        "access to queue is denied",
+        "queue does not allow",
+        "cannot be used with",
+        "name is too long",
     )
-    limit_errors = r"maximum number of jobs|would exceed|array job exceeds|bad job array request"
+    limit_errors = ("maximum number of jobs", "would exceed", "array job exceeds", "bad job array request")
     passing_errors = (
-        r"credential|authenticate|queue is (not enabled|currently not)|server (busy|shutting down)"
+        "credential",
+        "authenticate",
+        "queue is (not enabled|currently not)",
+        "server (busy|shutting down)",
     )
     harmless_errors = r"qstat: (Unknown Job Id|\S+ Job has finished)"  # it has ended since qselect named it
 

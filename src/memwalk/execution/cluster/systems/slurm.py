@@ -57,17 +57,36 @@ class Slurm(BatchSystem):
     index_variable = "SLURM_ARRAY_TASK_ID"
     restart_variable = "SLURM_RESTART_COUNT"
     lasting_errors = (
-        rf"{_LASTING_REASONS}|invalid (partition|account or|qos spec|node name|feature|license|wckey|generic resource"
-        r"|gres|trackable|memory|numeric value|directive|--)|(count specification|time limit is|reservation is) invalid"
-        r"|no partition specified|access/permission denied|access denied to|not permitted to use this partition"
-        r"|nodes not in this partition|more processors requested|node configuration is not available"
-        r"|specification can ?not be satisfied|mutually exclusive|job dependency problem|invalid cluster name"
+        _LASTING_REASONS,
+        "invalid (partition|account or|qos spec|node name|feature|license|wckey)",
+        "invalid (generic resource|gres|trackable|memory|numeric value|directive|--)",
+        "(count specification|time limit is|reservation is) invalid",
+        "no partition specified",
+        "access/permission denied",
+        "access denied to",
+        "not permitted to use this partition",
+        "nodes not in this partition",
+        "more processors requested",
+        "node configuration is not available",
+        "specification can ?not be satisfied",
+        "mutually exclusive",
+        "job dependency problem",
+        "invalid cluster name",
     )
-    limit_errors = r"Submit\w*(Limit|Job)|submit limit|MaxJobCount|invalid job array specification"
+    limit_errors = (r"Submit\w*(Limit|Job)", "submit limit", "MaxJobCount", "invalid job array specification")
     passing_errors = (
-        r"authentication|credential|munge|invalid (user|group)|standby mode|(submissions|presently) disabled"
-        r"|partition (not available|configuration not available now|in down state)|required node not available"
-        r"|nodes are busy|not usable now|maintenance reservation|i/o error writing"
+        "authentication",
+        "credential",
+        "munge",
+        "invalid (user|group)",
+        "standby mode",
+        "(submissions|presently) disabled",
+        "partition (not available|configuration not available now|in down state)",
+        "required node not available",
+        "nodes are busy",
+        "not usable now",
+        "maintenance reservation",
+        "i/o error writing",
     )
 
     def directives(self, job: JobSpec, ask: Call) -> Iterator[str]:
@@ -124,9 +143,8 @@ class Slurm(BatchSystem):
         }
 
     def clusters_asked_for(self, directives: Sequence[str]) -> list[str]:
-        names = _value_of(_DEFAULT_VARIABLES["SBATCH_CLUSTERS"], directives) or os.environ.get(
-            "SBATCH_CLUSTERS"
-        )
+        variable = "SBATCH_CLUSTERS"
+        names = _value_of(_DEFAULT_VARIABLES[variable], directives) or os.environ.get(variable)
         return names.split(",") if names else []
 
     def clusters_named_in(self, answer: str) -> list[str]:
