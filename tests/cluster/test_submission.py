@@ -87,6 +87,14 @@ def test_a_listing_that_fails_for_a_while_lets_no_sweep_in_twice(mock_slurm, tmp
         submission.submit(state_of(tmp_path, SMALL))
 
 
+def test_in_a_groups_folder_the_next_user_can_add_logs(mock_slurm, tmp_path):
+    out = tmp_path / "results"
+    out.mkdir()
+    out.chmod(0o2770)
+    submission.submit(state_of(out, SMALL))
+    assert (out / "logs").stat().st_mode & stat.S_IRWXG == stat.S_IRWXG
+
+
 def submitted_sizes(mock_slurm):
     """Of the jobs in the queue."""
     numbers = [line.split("|")[0] for line in (mock_slurm.folder / "jobs").read_text().splitlines()]

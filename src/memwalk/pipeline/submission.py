@@ -27,7 +27,7 @@ from memwalk.execution.cluster.systems.base import JobSpec, ListedJob
 from memwalk.pipeline.request import Request
 from memwalk.pipeline.run_record import clear_leftovers, log_folder
 from memwalk.pipeline.state import State
-from memwalk.system.files import write_whole, writing_to
+from memwalk.system.files import make_folder, write_whole
 
 
 def refuse_shards(resources: Resources) -> None:
@@ -132,8 +132,7 @@ def _file_name(content: bytes) -> str:
 def _save_request(request: Request) -> Path:
     content = pickle.dumps((__version__, pickle.dumps(request)))
     logs = log_folder(request)
-    with writing_to(logs):
-        logs.mkdir(parents=True, exist_ok=True)
+    make_folder(logs)
     path = logs / _file_name(content)
     write_whole(path, content)
     return path

@@ -24,7 +24,7 @@ from memwalk.execution.cluster.systems.base import JobSpec
 from memwalk.execution.dask_failures import allow_open_files
 from memwalk.execution.dask_pools import DaskPool, address_of, own_scheduler
 from memwalk.store.heartbeat import Heartbeat
-from memwalk.system.files import write_whole, writing_to
+from memwalk.system.files import make_folder, write_whole, writing_to
 
 _WORTH_A_CORE = 5.0  # seconds of work; less is not worth a worker's start
 _FILES_A_WORKER = 3
@@ -65,8 +65,7 @@ def job_pool(resources: Resources, heartbeat: Heartbeat, logs: Path) -> Iterator
     run = heartbeat.run
     queue = Queue.of(resources, job_prefix(run))
     allow_open_files(_FILES_A_WORKER * resources.workers(1))
-    with writing_to(logs):
-        logs.mkdir(parents=True, exist_ok=True)
+    make_folder(logs)
     keys = keys_of(heartbeat.store, run)
     security = Security.temporary() if resources.tls else None
     host = driver_address(resources)
