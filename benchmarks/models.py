@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from memwalk_kernels import custom, layout
+from memwalk_kernels import layout, walks
 from memwalk_kernels.lattice import Walk, run
 from memwalk_kernels.schedule import Schedule
+from memwalk_kernels.source import ModelFile
 
 GRID, GAMMA, SCHEDULE = np.linspace(0.05, 0.9, 32).tolist(), 0.7, Schedule(10**5)
 WALKERS, REPEATS = range(40), 9
@@ -70,9 +71,13 @@ def _own_rule(name: str, d: int, **own: float) -> list[str]:
     values = {"t_max": SCHEDULE.t_max, "q": 0.3, "gamma": GAMMA, "mu": 2, "d": d, "x0": (0,) * d} | own
     given = values | {"x0": np.zeros(d, np.int64)}
     arguments = [given[argument] for argument in list(inspect.signature(loop).parameters)[1:]]
+    parameters = {name: [value] for name, value in own.items()}
+    walk = walks.Walk(
+        [0.3], [GAMMA], [1], 2, (0,) * d, (0, 0), SCHEDULE, 8, model=ModelFile(source), parameters=parameters
+    )
     jobs = [
         lambda: [len(loop(rng, *arguments)) for _ in WALKERS],
-        lambda: custom.run(source, values, (0, 0), SCHEDULE, WALKERS),
+        lambda: walks.run(walk, WALKERS),
     ]
     alone, ours = _interleaved(jobs, 1)
     times = (f"{median(times):.3g}" for times in (alone, ours))

@@ -17,8 +17,8 @@ from memwalk_kernels.cache import fetch, private_folder
 from memwalk_kernels.source import code_digest
 
 # What a cell may use. A group of `probes.PROBES` counts for the cells that use all the features in its name.
-_ADDED_TO_A_WALK = frozenset({"history", "traps", "forgetting"})
-_IN_PLACE_OF_THE_WALK = frozenset({"custom"})  # any other cell uses "walk", the built-in one
+_ADDED_TO_A_WALK = frozenset({"history", "traps", "forgetting", "paths"})
+_IN_PLACE_OF_THE_WALK = frozenset({"custom", "steps"})  # any other cell uses "walk", the built-in one
 FEATURES = _ADDED_TO_A_WALK | _IN_PLACE_OF_THE_WALK
 
 Hashes = dict[str, str]  # by probe and tally

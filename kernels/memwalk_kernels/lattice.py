@@ -11,7 +11,7 @@ from memwalk_kernels import layout
 from memwalk_kernels.arrays import Bytes, Integers, aligned, reuse_freed_memory
 from memwalk_kernels.block import new_block
 from memwalk_kernels.forgetting import check_forgetting, lag_tables
-from memwalk_kernels.recorders import Sample, record_in_groups, side_by_side
+from memwalk_kernels.recorders import Sample, record_in_turns, side_by_side
 from memwalk_kernels.schedule import SIGNED_BINS, Schedule
 from memwalk_kernels.streams import Limits, limit, seed_walkers
 from memwalk_kernels.tally import Tally
@@ -85,7 +85,7 @@ def run(walk: Walk, walkers: range) -> dict[str, Tally]:
     entries = len(schedule.position_times) * d * (2 if schedule.overwrites else 1) + SIGNED_BINS
     entries += len(schedule.count_times) * len(walk.traps)
     at_once = max(1, min(_MOST_WALKERS, _SAMPLE_BYTES // (entries * walk.lanes * 8)))
-    return record_in_groups(walkers, at_once, lambda some: sample(walk, some, memory))
+    return record_in_turns(walkers, at_once, lambda some: sample(walk, some, memory))
 
 
 def positions(walk: Walk, walkers: range, times: Sequence[int]) -> NDArray[np.int64]:

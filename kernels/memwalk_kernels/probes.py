@@ -7,10 +7,16 @@ match: add one under a new name.
 import hashlib
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import product
 
-from memwalk_kernels import custom, lattice, layout
+import numpy as np
+
+from memwalk_kernels import lattice, layout, walks
 from memwalk_kernels.schedule import RADIAL_EDGES, Schedule
+from memwalk_kernels.source import ModelFile
+from memwalk_kernels.steps.landscape import Landscape
+from memwalk_kernels.steps.spaces import Box, Graph, Ring
 from memwalk_kernels.traps import Trap
 
 Outcome = dict[str, object]
@@ -31,6 +37,24 @@ def walk(rng, t_max, q, gamma, mu, d, tau, x0, own):
         path[t, axis] = int(reach * (2 * rng.random() - 1)) if t else x0[axis]
     return path
 """
+_STEP = """
+import math
+
+def step(x, past, jump, u, v, w, state, q, gamma, tau, d, own, hold):
+    first = x if d == 1 else x[0]
+    if u < gamma * hold[first % 5] * math.exp(-state / own):
+        return x, state + 1
+    while state > own and w < tau:
+        state //= 2
+    return (past if v < q else x + jump * (1 + (first * first % 7 > own))), state
+"""
+_OBSERVABLE = """
+def observe_mean(path, q):
+    return int(path[::7].sum()) / 3 - q
+"""
+_SHORT = Schedule(700, (9,), 3)
+_GRAPH = Graph.from_edges([(node, node * node % 11 - 3) for node in range(-3, 9)])
+_LANDSCAPE = Landscape(0.2, (0.1, 0.9), 4)
 
 
 def _walk(
@@ -56,21 +80,28 @@ def _walk(
     return {name: tally.sums.tolist() for name, tally in lattice.run(walk, walkers).items()}
 
 
+def _outcome(walk: walks.Walk, walkers: range = _WALKERS) -> Outcome:
+    return {name: tally.sums.tolist() for name, tally in walks.run(walk, walkers).items()}
+
+
 def _own_rule(mu: float, x0: tuple[int, ...]) -> Outcome:
-    values = {
-        "t_max": _EXACT.t_max,
-        "q": 0.3,
-        "gamma": 0.7,
-        "mu": mu,
-        "d": len(x0),
-        "tau": 0.9,
-        "x0": x0,
-        "own": 8.5,
-    }
-    return {
-        name: tally.sums.tolist()
-        for name, tally in custom.run(_RULE, values, _KEY, _EXACT, range(3, 73)).items()
-    }
+    walk = walks.Walk(
+        [0.3], [0.7], [0.9], mu, x0, _KEY, _EXACT, 8, model=ModelFile(_RULE), parameters={"own": [8.5]}
+    )
+    return _outcome(walk, range(3, 73))
+
+
+def _three_cells(mu: float, x0: tuple[int, ...], schedule: Schedule = _SHORT, tau: float = 1) -> walks.Walk:
+    return walks.Walk([0.1, 0.3, 0.6], [0.9, 0.5, 0], [tau, 1, tau], mu, x0, _KEY, schedule, 4)
+
+
+def _own_step(walk: walks.Walk) -> Outcome:
+    model = ModelFile(_STEP, {"hold": np.array([0.2, 0.9, 0.0, 0.5, 0.7])})
+    return _outcome(replace(walk, model=model, parameters={"own": [3, 4.5, 7]}))
+
+
+def _group(walk: walks.Walk) -> Outcome:
+    return _outcome(replace(walk, group=3, rho=[0.2, 0.5, 1], links=0.6, scattered=walk.space.finite))
 
 
 def _times(*schedules: Schedule) -> Outcome:
@@ -128,6 +159,31 @@ PROBES: dict[str, dict[str, Callable[[], Outcome]]] = {
         "plane": lambda: _own_rule(2, (1, -1)),
         "no squared displacement": lambda: _own_rule(0.5, (1,)),
         "times": lambda: _times(*(Schedule(t) for t in (1, 130, 12_345, 4 * 10**9))),
+    },
+    "steps": {
+        "own step": lambda: _own_step(_three_cells(2, (1,), tau=0.5)),
+        "own step, Lévy, plane": lambda: _own_step(_three_cells(0.2, (1, -1))),
+        "own step, ring": lambda: _own_step(replace(_three_cells(2, (0, 0)), space=Ring(5))),
+        "ring, depletion": lambda: _outcome(
+            replace(_three_cells(0.5, (1,), tau=0.3), space=Ring(12), traps=_ON_A_LINE)
+        ),
+        "graph, landscape": lambda: _outcome(
+            replace(_three_cells(2, (1,)), space=_GRAPH, landscape=_LANDSCAPE)
+        ),
+        "box, plane": lambda: _outcome(replace(_three_cells(2, (1, 0)), space=Box(2))),
+        "group, box": lambda: _group(replace(_three_cells(2, (0,)), space=Box(6), traps=_ON_A_LINE)),
+        "group, Lévy": lambda: _group(replace(_three_cells(0.5, (1, 0)), landscape=_LANDSCAPE)),
+        "times": lambda: _times(*(Schedule(t) for t in (1, 130, 12_345, 4 * 10**9))),
+    },
+    "history steps": {
+        "group, ring": lambda: _group(replace(_three_cells(2, (0,), _BOUNDED), space=Ring(9))),
+        "times": lambda: _times(*(Schedule(10**300, history=slots) for slots in (64, 65_536, 2**31))),
+    },
+    "forgetting steps": {
+        "own step": lambda: _own_step(replace(_three_cells(2, (0,)), forget_power=0.6)),
+    },
+    "paths": {
+        "line": lambda: _outcome(replace(_three_cells(2, (0,)), model=ModelFile(_OBSERVABLE), distinct=True)),
     },
 }
 """By the features that a cell must have for them to matter."""

@@ -11,7 +11,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from memwalk_kernels.arrays import Int, Integers
 from memwalk_kernels.jit import inner, kernel
@@ -34,13 +33,29 @@ class Sample:
 
     schedule: Schedule
     x0: tuple[int, ...]
-    nearest_neighbours: bool
+    has_msd: bool  # it is infinite for Lévy flights
     trap_visits: Integers  # [walker, count time, lane]
     x0_visits: Integers  # the same for the start, but only those still in the history
     positions: Integers  # [walker, position time, axis, lane]
     trap_slots: Integers | None = None  # the `trap_visits` still in the history, if it has lost any
     # [walker, count time, trap, lane], the origin first, if there are others
     traps_visits: Integers | None = None
+    displacements: Integers | None = None  # [walker, time, axis, lane], unless they are `path` less x0
+    members: int = 1  # so many walkers in a row are a group, which is tallied as one, by their sum
+
+    def tally(self, values: Integers) -> Tally:
+        """The tally of values [walker, …, lane]."""
+        if self.members > 1:
+            values = values.reshape(len(values) // self.members, self.members, *values.shape[1:]).sum(axis=1)
+        return tally_of(values)
+
+    def tally_of_hits(self, bins: Integers, count: int) -> Tally:
+        """The tally of how often each of so many bins is among a walker's [walker, hit, lane]. −1 is no bin."""
+        walkers, hits, lanes = bins.shape
+        bins = np.ascontiguousarray(bins).reshape(walkers // self.members, self.members * hits, lanes)
+        sums = np.zeros((2, count, lanes), np.int64)
+        _add_hits(bins, np.zeros((count, lanes), np.int64), sums)
+        return Tally(sums.view(np.uint64), len(bins) * bins.shape[1] ** 2)
 
     def at(self, counts: Integers, steps: Integers) -> Integers:
         """The counts after these numbers of steps, each of which is a count time."""
@@ -127,6 +142,23 @@ def _add_powers(values: Integers, sums: Integers) -> Int:
     return bound
 
 
+@kernel
+def _add_hits(bins: Integers, counts: Integers, sums: Integers) -> None:
+    """Add up how often each walker hits each bin, and the square of that. `counts` starts and ends as zeros."""
+    walkers, hits, lanes = bins.shape
+    for walker in range(walkers):
+        for hit in range(hits):
+            for lane in range(lanes):
+                k = bins[walker, hit, lane]
+                if k >= 0:
+                    sums[0, k, lane] += 1
+                    sums[1, k, lane] += 2 * counts[k, lane] + 1
+                    counts[k, lane] += 1
+        for hit in range(hits):
+            for lane in range(lanes):
+                counts[bins[walker, hit, lane], lane] = 0
+
+
 def tally_of(values: Integers) -> Tally:
     """The tally of values [walker, …, lane], with the axes between those two flattened into entries."""
     values = values.reshape(len(values), math.prod(values.shape[1:-1]), values.shape[-1])
@@ -139,38 +171,38 @@ def tally_of(values: Integers) -> Tally:
     return Tally(np.stack([exact.sum(axis=0), (exact * exact).sum(axis=0)]), bound)
 
 
-def _tally_of_flags(counts: NDArray[np.integer], walkers: int) -> Tally:
-    """The tally from how many walkers report 1 rather than 0, [entry, lane]. Both are their own squares."""
-    return Tally(np.stack([counts, counts]).astype(np.uint64, copy=False), walkers)
-
-
 def _window(sample: Sample, counts: Integers, at_ends: Integers) -> Tally:
     schedule = sample.schedule
     before = sample.at(counts, schedule.steps - schedule.windows)
     before[:, 0] = 0  # the first window starts before the walk does
-    return tally_of(np.subtract(at_ends, before, out=before))
+    return sample.tally(np.subtract(at_ends, before, out=before))
 
 
 def _octaves(sample: Sample) -> Tally:
     """Time on the trap in the last doubling but one, in the last, and in both (which gives their covariance)."""
     visits = sample.at(sample.trap_visits, sample.schedule.octaves)
-    return tally_of(visits[:, [1, 2, 2]] - visits[:, [0, 1, 0]])
+    return sample.tally(visits[:, [1, 2, 2]] - visits[:, [0, 1, 0]])
 
 
 def _late_share(sample: Sample) -> Tally:
     """The bin of each walker's share of the late window on the trap."""
     visits = sample.at(sample.trap_visits, sample.schedule.octaves)
     bins = np.searchsorted(sample.schedule.share_limits, visits[:, 2] - visits[:, 1])
-    walkers, lanes = bins.shape
-    counts = np.bincount((bins * lanes + np.arange(lanes)).ravel(), minlength=SHARE_BINS * lanes)
-    return _tally_of_flags(counts.reshape(SHARE_BINS, lanes), walkers)
+    return sample.tally_of_hits(bins[:, None], SHARE_BINS)
 
 
 def _square_displacement(sample: Sample) -> Tally | None:
-    if not sample.nearest_neighbours:
-        return None  # infinite for Lévy flights
-    moved = sample.path - np.array(sample.x0)[:, None]
-    return tally_of((moved * moved).sum(axis=2))
+    if not sample.has_msd:
+        return None
+    x0 = np.array(sample.x0)[:, None]
+    moved = sample.path - x0 if sample.displacements is None else sample.displacements
+    farthest = max(-int(moved.min(initial=0)), int(moved.max(initial=0)))
+    largest = farthest**2 * len(x0) * sample.members
+    if largest < 2**63:
+        return sample.tally((moved * moved).sum(axis=2))
+    squares = (moved.astype(object) ** 2).sum(axis=2)
+    squares = squares.reshape(-1, sample.members, *squares.shape[1:]).sum(axis=1)
+    return Tally(np.stack([squares.sum(axis=0), (squares**2).sum(axis=0)]), len(squares) * largest**2)
 
 
 def _map(sample: Sample) -> Tally | None:
@@ -183,17 +215,16 @@ def _map(sample: Sample) -> Tally | None:
     x = seen[:, :, 0]
     y = seen[:, :, 1] if len(sample.x0) > 1 else np.zeros_like(x)
     inside = (np.minimum(x, y) >= -radius) & (np.maximum(x, y) <= radius)
-    _, time, lane = np.nonzero(inside)
-    counts = np.zeros((times, 2 * radius + 1, 2 * radius + 1, x.shape[2]), np.uint64)
-    np.add.at(counts, (time, x[inside] + radius, y[inside] + radius, lane), 1)
-    return _tally_of_flags(counts.reshape(-1, x.shape[2]), len(x))
+    side = 2 * radius + 1
+    bins = (np.arange(times)[:, None] * side + x + radius) * side + y + radius
+    return sample.tally_of_hits(np.where(inside, bins, -1), times * side**2)
 
 
 def _traps_late(sample: Sample) -> Tally | None:
     if sample.traps_visits is None:
         return None
     visits = sample.at(sample.traps_visits, sample.schedule.octaves[1:])
-    return tally_of(visits[:, 1] - visits[:, 0])
+    return sample.tally(visits[:, 1] - visits[:, 0])
 
 
 def _traps_window(sample: Sample) -> Tally | None:
@@ -203,20 +234,20 @@ def _traps_window(sample: Sample) -> Tally | None:
 
 
 def _traps_found(sample: Sample) -> Tally | None:
-    return None if sample.traps_visits is None else tally_of(np.minimum(sample.visits_to_each, 1))
+    return None if sample.traps_visits is None else sample.tally(np.minimum(sample.visits_to_each, 1))
 
 
 RECORDERS: dict[str, Callable[[Sample], Tally | None]] = {
-    "on_trap": lambda s: tally_of(s.on_trap),
+    "on_trap": lambda s: s.tally(s.on_trap),
     "window": lambda s: _window(s, s.trap_visits, s.visits),
     "octaves": _octaves,
-    "visits_trap": lambda s: tally_of(s.remembered_visits),
-    "visits_if_on_trap": lambda s: tally_of(s.remembered_visits * s.on_trap),
-    "visits_x0": lambda s: tally_of(s.at(s.x0_visits, s.schedule.steps)),
-    "found": lambda s: tally_of(np.minimum(s.visits, 1)),
+    "visits_trap": lambda s: s.tally(s.remembered_visits),
+    "visits_if_on_trap": lambda s: s.tally(s.remembered_visits * s.on_trap),
+    "visits_x0": lambda s: s.tally(s.at(s.x0_visits, s.schedule.steps)),
+    "found": lambda s: s.tally(np.minimum(s.visits, 1)),
     "square_displacement": _square_displacement,
-    "occupation": lambda s: tally_of(s.histograms[0]),
-    "distance": lambda s: tally_of(s.histograms[1]),
+    "occupation": lambda s: s.tally(s.histograms[0]),
+    "distance": lambda s: s.tally(s.histograms[1]),
     "map": _map,
     "late_share": _late_share,
     "traps_late": _traps_late,
@@ -231,7 +262,7 @@ def record(sample: Sample) -> dict[str, Tally]:
     return {name: tally for name, tally in tallies.items() if tally is not None}
 
 
-def record_in_groups(walkers: range, at_once: int, sample: Callable[[range], Sample]) -> dict[str, Tally]:
+def record_in_turns(walkers: range, at_once: int, sample: Callable[[range], Sample]) -> dict[str, Tally]:
     """The tallies of these walkers, of which `sample` is given at most so many at once. There may be none."""
     total = record(sample(walkers[:at_once]))
     for first in range(at_once, len(walkers), at_once):

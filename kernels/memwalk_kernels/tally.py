@@ -1,5 +1,6 @@
 """Sums over walkers, in exact integers, so that they do not depend on how the walkers were grouped."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,3 +28,13 @@ class Tally:
 def merge(first: dict[str, Tally] | None, second: dict[str, Tally]) -> dict[str, Tally]:
     """The tallies of two sets of walkers together."""
     return second if first is None else {name: first[name] + second[name] for name in first}
+
+
+def cell_by_cell(parts: Sequence[dict[str, Tally]]) -> dict[str, Tally]:
+    """The tallies of several sets of cells, with the lanes of one after those of another."""
+    joined = {}
+    for name in parts[0]:
+        bound = max(part[name].bound for part in parts)
+        sums = [part[name].sums.astype(np.uint64 if bound < 2**64 else object) for part in parts]
+        joined[name] = Tally(np.concatenate(sums, axis=-1), bound)
+    return joined

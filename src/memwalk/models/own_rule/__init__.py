@@ -162,21 +162,21 @@ class WholePathEngine(Engine):
         return arguments["source"], values, self.recipe.stream_key(cell)
 
     def try_out(self) -> None:
-        from memwalk_kernels import own_walk
+        from memwalk_kernels import custom
         from memwalk_kernels.model_file import RuleError
 
         source, values, _ = self._call()
         try:
-            own_walk.trial(source, values)
+            custom.trial(source, values)
         except RuleError as error:
             raise ConfigError(f"model: {error}") from None
 
     def run(self, coordinate_bytes: int, walkers: range) -> dict[str, Tally]:
-        from memwalk_kernels import own_walk
+        from memwalk_kernels import custom
 
-        return own_walk.run(*self._call(), self.recipe.schedule, walkers)
+        return custom.run(*self._call(), self.recipe.schedule, walkers)
 
     def positions(self, coordinate_bytes: int, walkers: range, times: Sequence[int]) -> NDArray[np.int64]:
-        from memwalk_kernels import own_walk
+        from memwalk_kernels import custom
 
-        return own_walk.positions(*self._call(), walkers, times)
+        return custom.positions(*self._call(), walkers, times)
