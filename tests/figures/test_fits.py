@@ -3,15 +3,7 @@ import pytest
 import xarray as xr
 
 from memwalk import fits, theory
-
-Q = np.linspace(0.1, 0.3, 21)
-
-
-def with_threshold(frame, q_c):
-    """1/P0 is a parabola in ln t, whose curvature changes sign at q_c."""
-    s = np.log(np.maximum(frame.t - (frame.window - 1) // 2, 1) / 3000)
-    inverse = 10 + s + (q_c - frame.q) * (s - s.sel(t=slice(100, None)).mean()) ** 2 * 0.1
-    return frame.assign(p0_window=1 / inverse + 0 * frame.seed)
+from memwalk.fits._length import estimate_length
 
 
 def test_pooled_seeds_equal_the_pooled_walkers(sweep):
@@ -43,7 +35,7 @@ def noisy_profiles(frame, seeds):
 
 def length_error(profiles):
     """From the scatter of the lengths of single seeds."""
-    each = [fits.localization_length(profiles.sel(seed=[seed])).xi.item() for seed in profiles.seed.values]
+    each = [estimate_length(profiles.sel(seed=[seed])).xi.item() for seed in profiles.seed.values]
     return np.std(each, ddof=1) / np.sqrt(len(each))
 
 
@@ -57,12 +49,13 @@ def test_a_bootstrap_error_is_the_standard_error_of_the_seeds_that_a_point_has(f
     assert fit.xi_err.item() == pytest.approx(length_error(left), rel=4 / 2000**0.5)
 
 
+@pytest.mark.filterwarnings("ignore:no xi")
 @pytest.mark.parametrize("kept", [0, 1, 2])
 def test_a_point_with_few_seeds_leaves_the_others_alone(frame, kept):
     whole = noisy_profiles(frame, 20)
     fit = fits.localization_length(whole.where((whole.q == 0.1) | (whole.seed < kept)))
     xr.testing.assert_allclose(fit.sel(q=0.1), fits.localization_length(whole).sel(q=0.1), rtol=1e-12)
-    assert [np.isfinite(fit[name].sel(q=0.2).item()) for name in ("xi", "xi_err")] == [kept > 0, kept > 1]
+    assert [np.isfinite(fit[name].sel(q=0.2).item()) for name in ("xi", "xi_err")] == [kept > 1, kept > 1]
 
 
 def test_seeds_that_no_point_needed_change_nothing(frame):
@@ -71,80 +64,9 @@ def test_seeds_that_no_point_needed_change_nothing(frame):
     xr.testing.assert_allclose(pool, fits.localization_length(used), rtol=1e-10, atol=0)  # the order of a sum
 
 
-def test_a_far_point_with_few_seeds_leaves_the_threshold_alone(frame):
-    shifts = xr.DataArray(np.random.default_rng(1).normal(0.2, 0.01, 20), dims="seed")
-    whole = with_threshold(frame(q=Q, seed=range(20)), shifts)
-    holed = whole.where((whole.q < 0.3) | (whole.seed < 2))
-    assert fits.threshold(holed).q_c_err.item() == pytest.approx(fits.threshold(whole).q_c_err.item())
-
-
-def test_threshold_is_recovered_between_grid_points(frame):
-    fit = fits.threshold(with_threshold(frame(q=Q), 0.2137))
-    assert fit.q_c.item() == pytest.approx(0.2137, abs=1e-6)
-    assert np.isnan(fit.q_c_err.item())  # one seed
-
-
-def test_threshold_error_is_the_scatter_of_the_seeds(frame):
-    """Each seed shifts its whole curve, so treating the cells as independent would give far less."""
-    empty = frame(q=Q, seed=range(30))
-    shifts = xr.DataArray(np.random.default_rng(1).normal(0.2, 0.01, 30), dims="seed")
-    fit = fits.threshold(with_threshold(empty, shifts))
-    assert fit.q_c.item() == pytest.approx(shifts.mean().item(), abs=1e-4)
-    assert fit.q_c_err.item() == pytest.approx(shifts.std(ddof=1).item() / 30**0.5, rel=0.1)
-
-
-@pytest.mark.parametrize("q_c", [0.05, 0.4])
-def test_threshold_outside_the_grid_is_not_made_up(frame, q_c):
-    with pytest.warns(UserWarning, match="does not change sign"):
-        assert np.isnan(fits.threshold(with_threshold(frame(q=Q), q_c)).q_c.item())
-
-
-def following_theory(empty, shift=0.0):
-    middle = np.maximum(empty.t - (empty.window - 1) // 2, 0)
-    noise = 1 + 1e-6 * xr.DataArray([1, -1], dims="seed") * np.log1p(middle) ** 2
-    return theory.p0_t(middle, empty.q - shift, 0.9, 0.5, 1, fast=True) * noise
-
-
-def test_a_coarse_grid_supports_no_threshold_and_a_fine_one_owns_up_to_its_bias(frame):
-    walk = {"gamma": 0.9, "mu": 0.5, "seed": [0, 1]}
-    coarse, fine = (frame(q=np.arange(0.04, 0.14, step), **walk) for step in (0.03, 0.005))
-    with pytest.warns(UserWarning, match="more than a tenth apart"):
-        assert fits.threshold(coarse.assign(p0_window=following_theory(coarse))).q_c.isnull().all()
-    fit = fits.threshold(fine.assign(p0_window=following_theory(fine))).squeeze()
-    assert 10 * fit.q_c_scatter < abs(fit.q_c - fit.q_c_theory)
-    assert fit.q_c_err.item() == pytest.approx(abs(fit.q_c - fit.q_c_theory).item(), rel=0.01)
-
-
-def test_the_threshold_of_a_bounded_history_counts_its_bias(frame):
-    empty = frame(
-        q=np.arange(0.078, 0.086, 0.0005), gamma=0.9, mu=0.5, seed=[0, 1], t_max=1e30, history=2**18
-    )
-    main, quarter = following_theory(empty, 0.0003), following_theory(empty, 0.0012)
-    fit = fits.threshold(empty.assign(p0_window=main, p0_window_bias=(quarter - main) / 3)).squeeze()
-    assert fit.q_c_history_bias.item() == pytest.approx(0.0003, rel=0.1)
-    assert fit.q_c.item() == pytest.approx(fit.q_c_control.item() + 0.0003, abs=3e-5)
-    assert fit.q_c_err > fit.q_c_history_bias
-
-
-def test_threshold_ignores_stray_changes_of_sign(frame):
-    empty = frame(q=Q)
-    # One wrong sign at the second q, and a large positive curvature at the last three.
-    dataset = with_threshold(empty, xr.where(empty.q > 0.275, 2, xr.where(empty.q == 0.11, 0, 0.175)))
-    assert fits.threshold(dataset).q_c.item() == pytest.approx(0.175, abs=1e-6)
-
-
-def test_the_bias_of_the_threshold_method_shrinks_with_time(frame):
-    biases = []
-    for t_max in (1e5, 1e9):
-        empty = frame(q=np.linspace(0.2, 0.26, 13), gamma=0.7, d=3, t_max=t_max)
-        fit = fits.threshold(with_threshold(empty, 0.2))
-        biases.append((fit.q_c_control - fit.q_c_theory).item())
-    assert 0 < biases[1] < 0.6 * biases[0] < 0.01
-
-
 @pytest.mark.parametrize("d", [1, 3])
 def test_localization_length_of_the_exact_profile(frame, d):
-    empty = frame(q=[0.05, 0.5, 0.9], gamma=0.3 if d == 1 else 0.97, d=d)
+    empty = frame(q=[0.05, 0.5, 0.9], gamma=0.3 if d == 1 else 0.97, d=d, seed=[0, 1])
     mass = theory.profile_mass(empty.bin_lo, empty.bin_hi, empty.q, empty.gamma, 2, d)
     fit = fits.localization_length(empty.assign(occupation=mass + 0 * empty.seed)).squeeze()
     np.testing.assert_allclose(fit.xi, fit.xi_theory, rtol=1e-9)
@@ -152,13 +74,14 @@ def test_localization_length_of_the_exact_profile(frame, d):
 
 
 def test_levy_flights_have_no_length(sweep):
-    lengths = fits.localization_length(sweep).xi
+    with pytest.warns(UserWarning, match="widening"), pytest.warns(UserWarning, match="Lévy flight has no"):
+        lengths = fits.localization_length(sweep).xi
     assert lengths.sel(mu=0.5).isnull().all()
     assert (lengths.sel(mu=2) > 0).all()
 
 
 def test_covariance_decay_of_a_power_law(frame):
-    empty = frame()
+    empty = frame(seed=[0, 1])
     decay = 3 * np.maximum(empty.t, 1) ** -0.4 + 0 * empty.seed
     fit = fits.covariance_decay(empty.assign(covariance=decay, p0_window=0.5 + 0 * decay))
     assert [fit[name].item() for name in ("covariance", "relative", "exponent")] == pytest.approx(
@@ -173,3 +96,43 @@ def test_exponents_in_the_three_regimes():
         np.testing.assert_allclose(fit[f"{name}_theory"], expected)
     # At γ = ½ on a line P0 = q, so ξ = 1/q to leading order, and the median is ξ ln 2.
     assert fit.width[0, 0].item() == pytest.approx(1e8 * np.log(2), rel=0.01)
+
+
+def test_an_exponent_with_a_logarithm_is_right_within_its_error():
+    fit = fits.critical_scaling([(2, 4), (0.5, 1)])
+    for name in ("beta", "nu"):
+        gap = abs(fit[name] - fit[f"{name}_theory"])
+        assert (gap > 0.02).all()
+        assert (gap < 2 * fit[f"{name}_err"]).all()
+
+
+def test_an_essential_singularity_has_no_exponents():
+    with pytest.warns(UserWarning, match="no exponents for 1 of 2 walks: P0 is too small"):
+        fit = fits.critical_scaling([(2, 2), (2, 1)])
+    assert fit.beta.isnull().values.tolist() == fit.beta_err.isnull().values.tolist() == [True, False]
+
+
+@pytest.mark.parametrize("fit", [fits.localization_length, fits.covariance_decay, fits.threshold])
+def test_one_seed_gives_no_value_and_says_why(sweep, fit):
+    with pytest.warns(UserWarning, match="an error needs two or more seeds"):
+        result = fit(sweep.sel(seed=[0], mu=2))
+    estimates = [name for name in result if f"{name}_err" in result and name != "curvature"]
+    assert estimates
+    assert all(result[name].isnull().all() for name in estimates)
+
+
+def test_a_covariance_in_the_noise_has_no_exponent(frame):
+    empty = frame(seed=[0, 1])
+    covariance = xr.DataArray([3e-3, -2e-3], dims="seed") + 0 * empty.t
+    with pytest.warns(UserWarning, match="not above its noise"):
+        fit = fits.covariance_decay(empty.assign(covariance=covariance, p0_window=0.5 + 0 * covariance))
+    assert np.isnan(fit.exponent.item())
+    assert fit.covariance.item() == pytest.approx(5e-4)
+
+
+def test_a_profile_that_still_widens_is_marked(frame):
+    profiles = noisy_profiles(frame, 3)
+    msd = xr.where(profiles.q == 0.1, np.log1p(profiles.t), 4.0) + 0 * profiles.seed
+    with pytest.warns(UserWarning, match="still widening at 1 of 2 points"):
+        fit = fits.localization_length(profiles.assign(msd=msd))
+    assert fit.widening.values.ravel().tolist() == [True, False]

@@ -6,9 +6,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from memwalk import fits, theory
+from memwalk import theory
 from memwalk.analysis.checks import needs
 from memwalk.fits import pool_seeds
+from memwalk.fits._length import estimate_length
 from memwalk.plotting import style
 from memwalk.plotting.curves import split
 from memwalk.plotting.sites import telling_bins
@@ -102,7 +103,7 @@ def localization_length(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     with style.drawing_on(ax) as ax:
         lengths = []
         for index, curve in enumerate(curves):
-            fit = fits.localization_length(curve.data)
+            fit = estimate_length(curve.data)
             lengths.append(style.positive(fit.xi))
             style.symbols(ax, index, curve.label, fit.q, lengths[-1], fit.xi_err)
             style.line(

@@ -10,29 +10,22 @@ from numpy.typing import NDArray
 
 from memwalk import theory
 from memwalk.analysis.checks import needs
-from memwalk.fits._seeds import bootstrap
+from memwalk.fits._seeds import bootstrap, count_seeds, only_with_errors, warn_of_flaws
 
 _DISTANCES = np.logspace(-8, -2, 13)
-_FITTED_UP_TO = 1.001e-6
+_NEAR, _FURTHER = slice(1.001e-6), slice(0.999e-6, 1.001e-4)
 _SITES = np.unique(np.round(np.logspace(0, 60, 601)))
 
 
-def fit_in_log(values: xr.DataArray, x: xr.DataArray, degree: int) -> list[xr.DataArray]:
-    """The coefficients, constant first, of a polynomial in ln x − ⟨ln x⟩. NaN without enough finite values."""
+def _power_law_exponent(values: xr.DataArray, x: xr.DataArray) -> xr.DataArray:
+    """The slope of ln values against ln x; NaN unless there are two or more values, and all are positive."""
     (dim,) = x.dims
-    if x.size <= degree:
-        return [values.sum([dim]) * np.nan] * (degree + 1)
-    logs = np.log(x.values)
-    rows = np.linalg.pinv(np.vander(logs - logs.mean(), degree + 1, increasing=True))
-    return [xr.dot(values, xr.DataArray(row, dims=[dim]), dim=[dim]) for row in rows]
+    logs = xr.DataArray(np.log(x.values) - np.log(x.values).mean(), dims=[dim])
+    weights = logs / (logs**2).sum() if x.size > 1 else logs * np.nan
+    return xr.dot(xr.apply_ufunc(np.log, values.where(values > 0)), weights, dim=[dim])
 
 
-def power_law_exponent(values: xr.DataArray, x: xr.DataArray) -> xr.DataArray:
-    """The slope of ln values against ln x; NaN unless all the values are positive."""
-    return fit_in_log(xr.apply_ufunc(np.log, values.where(values > 0)), x, 1)[1]
-
-
-def last_decades(dataset: xr.Dataset, decades: float) -> xr.Dataset:
+def _last_decades(dataset: xr.Dataset, decades: float) -> xr.Dataset:
     """The dataset at the recorded times within so many decades of the last."""
     return dataset.sel(t=slice(max(dataset.t.values[-1] / 10**decades, 1), None))
 
@@ -52,7 +45,8 @@ def covariance_decay(dataset: xr.Dataset, *, decades: float = 2) -> xr.Dataset:
     -------
     xarray.Dataset
         `covariance` at the last time; `relative`, that over P0², which the theory keeps in its place; and
-        `exponent`, the slope of its logarithm against ln t. Each has an `_err`.
+        `exponent`, the slope of its logarithm against ln t. Each has an `_err`. A value that would have
+        no error is NaN, and `flaw` and a warning say why.
 
     Examples
     --------
@@ -62,15 +56,21 @@ def covariance_decay(dataset: xr.Dataset, *, decades: float = 2) -> xr.Dataset:
     >>> bool((fit.relative < 1).all())
     True
     """
-    late = last_decades(dataset, decades)
+    late = _last_decades(dataset, decades)
 
     def estimate(both: xr.DataArray) -> xr.Dataset:
         covariance, p0 = (both.sel(variable=name, drop=True) for name in ("covariance", "p0_window"))
         last, kept = covariance.isel(t=-1, drop=True), p0.isel(t=-1, drop=True) ** 2
-        exponent = power_law_exponent(covariance, late.t)
+        exponent = _power_law_exponent(covariance, late.t)
         return xr.Dataset({"covariance": last, "relative": last / kept.where(kept > 0), "exponent": exponent})
 
-    return bootstrap(late[["covariance", "p0_window"]].to_dataarray(), estimate)
+    fit = only_with_errors(
+        bootstrap(late[["covariance", "p0_window"]].to_dataarray(), estimate),
+        count_seeds(late.p0_window.isel(t=-1, drop=True)),
+        "the covariance is not above its noise at all the fitted times",
+    )
+    warn_of_flaws(fit, "exponent", "points")
+    return fit
 
 
 def _median_distance(q: NDArray[np.float64], gamma: float, mu: float, d: int) -> NDArray[np.float64]:
@@ -79,6 +79,17 @@ def _median_distance(q: NDArray[np.float64], gamma: float, mu: float, d: int) ->
     # The sites |n| < N fill the interval |x| < N − ½.
     edges = np.log(_SITES - 0.5)
     return np.exp([np.interp(0.5, row, edges, left=np.nan, right=np.nan) for row in inside])
+
+
+def _exponent(values: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    """The slope nearest to q_c, and how far it may be from its limit.
+
+    At worst a slope approaches its limit like 1/ln(q − q_c). Then the slope around 1e-7 has 2.5 times as far to go
+    as it has come since 1e-5.
+    """
+    near, further = (values.sel(distance=distances) for distances in (_NEAR, _FURTHER))
+    slope = _power_law_exponent(near, near.distance)
+    return slope, 2.5 * abs(slope - _power_law_exponent(further, further.distance))
 
 
 def critical_scaling(walks: Iterable[tuple[float, int]], *, gamma: float = 0.5) -> xr.Dataset:
@@ -95,8 +106,9 @@ def critical_scaling(walks: Iterable[tuple[float, int]], *, gamma: float = 0.5) 
     -------
     xarray.Dataset
         Over `walk`: `p0` and the profile's `width` against `distance` = q − q_c, from 1e-8 to 1e-2; their slopes
-        `beta` and `nu` up to 1e-6; the predicted `beta_theory` and `nu_theory`; and `nu_paper` = β/μ, which
-        differs from `nu_theory` for d < μ.
+        `beta` and `nu` up to 1e-6, each with an `_err` from how the slope still changes; the predicted
+        `beta_theory` and `nu_theory`; and `nu_paper` = β/μ, which differs from `nu_theory` for d < μ. Where a slope
+        cannot be formed it is NaN, and `flaw` and a warning say why.
 
     Examples
     --------
@@ -117,12 +129,18 @@ def critical_scaling(walks: Iterable[tuple[float, int]], *, gamma: float = 0.5) 
         {"p0": theory.p0(q, gamma, mu, d), "width": (q.dims, np.array(widths))},
         coords={"mu": mu, "d": d, "gamma": gamma},
     )
-    near = curves.sel(distance=slice(_FITTED_UP_TO))
-    beta = theory.beta(mu, d)
-    return curves.assign(
-        beta=power_law_exponent(near.p0, near.distance),
-        nu=-power_law_exponent(near.width, near.distance),
-        beta_theory=beta,
+    (beta, beta_err), (nu, nu_err) = _exponent(curves.p0), _exponent(1 / curves.width)
+    fit = curves.assign(
+        beta=beta,
+        beta_err=beta_err,
+        nu=nu,
+        nu_err=nu_err,
+        beta_theory=theory.beta(mu, d),
         nu_theory=theory.nu(mu, d),
-        nu_paper=beta / mu,
+        nu_paper=theory.beta(mu, d) / mu,
+        flaw=xr.where(
+            (beta + nu).isnull(), "P0 is too small, or the profile too wide, this close to q_c", ""
+        ),
     )
+    warn_of_flaws(fit, "exponents", "walks", stacklevel=3)
+    return fit

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
 
 from memwalk.analysis.checks import needs, require
+
+ONE_SEED = "an error needs two or more seeds"
 
 _RESAMPLES = 1000
 # An estimate that fails on more of the resamples than this has no error bar that can be trusted.
@@ -83,3 +86,30 @@ def bootstrap(values: xr.DataArray, statistic: Callable[[xr.DataArray], xr.Datas
         variance = ((drawn - drawn.sum("sample") / valid) ** 2).sum("sample") / valid
         result[f"{name}_err"] = variance**0.5
     return result
+
+
+def only_with_errors(fit: xr.Dataset, seeds: xr.DataArray, no_value: str) -> xr.Dataset:
+    """Return a result of `bootstrap` with NaN for every value that has no error, and with the reason as `flaw`.
+
+    `seeds` counts those of each point. `no_value` is the reason where they are enough.
+    """
+    names = [str(name) for name in fit if f"{name}_err" in fit]
+    sound = {name: fit[name].where(fit[f"{name}_err"].notnull()) for name in names}
+    whole = xr.Dataset(sound).to_dataarray().notnull().all("variable")
+    flaw = xr.where(whole, "", xr.where(seeds < 2, ONE_SEED, no_value))
+    return fit.assign(sound).assign(flaw=flaw)
+
+
+def count_seeds(values: xr.DataArray) -> xr.DataArray:
+    """Return how many seeds have each value."""
+    return values.count("seed") if "seed" in values.dims else values.notnull().astype(int)
+
+
+def warn_of_flaws(fit: xr.Dataset, wanted: str, items: str, stacklevel: int = 4) -> None:
+    """Warn the caller of a public fit, if some of its `items` lack the `wanted` value."""
+    flaws = [flaw for flaw in fit.flaw.values.flat if flaw]
+    if flaws:
+        reasons = "; ".join(sorted(set(flaws)))
+        warnings.warn(
+            f"no {wanted} for {len(flaws)} of {fit.flaw.size} {items}: {reasons}", stacklevel=stacklevel
+        )

@@ -1,124 +1,152 @@
-"""q_c from simulation alone.
-
-A localized walker relaxes in ln t at the rate q* ∝ P0, so at q_c, where there is no other scale, P0 ∝ 1/ln t.
-Against ln t, 1/P0 therefore bends up below q_c, is straight at q_c, and levels off above it.
-"""
+"""q_c from a sweep as it is, with the finite-time theory beside it as a control."""
 
 from __future__ import annotations
 
-import warnings
+import math
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from memwalk import theory
 from memwalk.analysis.checks import needs, vetted
 from memwalk.analysis.predictions import predicted
-from memwalk.fits._power_laws import fit_in_log, last_decades
-from memwalk.fits._seeds import bootstrap
+from memwalk.fits._crossing import LONG_RUN, Crossing, Curve, Flaw, Floats, curvature_of, find_crossing
+from memwalk.fits._seeds import warn_of_flaws
 from memwalk_kernels.schedule import DENSE_UP_TO
 
-# The curvature is far from linear in q, so a zero between distant values is a guess.
-_WIDEST_STEP = 0.1  # over q_c
-_GREATEST_BIAS = 0.1
+_DECADES, _SINCE = 3, 1e6
 
 
-def _crossing(curvature: NDArray[np.float64], q: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Where the curvature turns negative, along the last axis.
-
-    Noise adds changes of sign, and so does a P0 that rises with time, far above q_c. The one taken starts the
-    stretch of q in which negative values outnumber positive ones by the most.
-    """
-    balance = np.nancumsum(np.sign(curvature), axis=-1)
-    peak = np.maximum.accumulate(balance, axis=-1)
-    last_peak = np.maximum.accumulate(np.where(balance == peak, np.arange(q.size), 0), axis=-1)
-    below = np.take_along_axis(last_peak, (peak - balance).argmax(axis=-1)[..., None], axis=-1)
-    above = np.minimum(below + 1, q.size - 1)
-    high, low = (np.take_along_axis(curvature, i, axis=-1) for i in (below, above))
-    drop = np.where((high > 0) & (low <= 0), high - low, np.nan)
-    return (q[below] + (q[above] - q[below]) * high / drop)[..., 0]
-
-
-def _estimate(p0: xr.DataArray, times: xr.DataArray) -> xr.Dataset:
-    level, _, bend = fit_in_log(1 / p0.where(p0 > 0), times, 2)
-    curvature = 2 * bend / level.where(level > 0)
-    q_c = xr.apply_ufunc(_crossing, curvature, p0.q, input_core_dims=[["q"], ["q"]])
-    return xr.Dataset({"curvature": curvature, "q_c": q_c})
-
-
-def _fitted_times(dataset: xr.Dataset, decades: float, since: float) -> xr.Dataset:
-    late = last_decades(dataset, decades)
-    if "history" not in dataset.attrs or late.t[0] <= since or late.t[-1] <= DENSE_UP_TO:
-        return late
-    # One time a decade throughout, or the densely recorded start would outweigh the rest.
-    late = dataset.sel(t=slice(since, None))
-    return late.isel(t=np.abs(np.log10(late.t.values) - np.log10(late.t.values).round()) < 1e-9)
-
-
-def estimate_threshold(dataset: xr.Dataset, decades: float = 3, since: float = 1e6) -> xr.Dataset:
-    """`threshold`, without its warning."""
+def _curves(dataset: xr.Dataset) -> tuple[xr.DataArray, list[xr.Dataset]]:
+    """An array of zeros over the axes that tell curves apart, and the data of each curve in its order."""
     if dataset.window.ndim > 1 or dataset.window.isnull().any():
         raise ValueError("the threshold takes sweeps of one t_max; fit each before joining them")
-    late = _fitted_times(vetted(dataset), decades, since)
-    middles = late.t - (late.window - 1) // 2
-    fit = bootstrap(late.p0_window, lambda p0: _estimate(p0, middles))
-    control, exact = _estimate(predicted(theory.p0_t, late, t=middles), middles), predicted(theory.q_c, late)
+    data = dataset[[name for name in ("p0_window", "p0_window_bias") if name in dataset]].compute()
+    data = data.assign_coords(window=dataset.window)
+    frame = xr.zeros_like(data.p0_window.isel(q=0, t=0, seed=0, drop=True, missing_dims="ignore"))
+    places = (dict(zip(frame.dims, place, strict=True)) for place in np.ndindex(frame.shape))
+    return frame.drop_attrs(deep=False), [data.isel(place) for place in places]
 
-    of_history = xr.zeros_like(fit.q_c)
-    if "p0_window_bias" in late:  # the same estimate with a quarter of the slots is off by four times as much
-        quarter = (late.p0_window + 3 * late.p0_window_bias).compute()
-        of_history = (
-            _estimate(quarter.mean("seed") if "seed" in quarter.dims else quarter, middles).q_c - fit.q_c
-        ) / 3
-    of_method = control.q_c - exact
 
-    q = late.q.values
-    step = xr.apply_ufunc(
-        lambda q_c: np.diff(q, prepend=np.nan, append=np.nan)[np.searchsorted(q, q_c)], fit.q_c
-    )
-    flaws = {
-        "the curvature does not change sign within this range of q": fit.q_c.isnull(),
-        "the values of q around it are more than a tenth apart": step > _WIDEST_STEP * fit.q_c,
-        "t_max is too short: the method is off by more than a tenth": abs(of_method)
-        > _GREATEST_BIAS * fit.q_c,
-        "history is too small: with a quarter of it there is no estimate": of_history.isnull(),
+def _first_time(dataset: xr.Dataset, decades: float, since: float) -> float:
+    t_max = float(dataset.t[-1])
+    first = max(t_max / 10**decades, 1)
+    return min(first, since) if t_max > DENSE_UP_TO else first
+
+
+def _best_crossing(curve: Curve, first: float) -> tuple[Crossing, float]:
+    """The crossing, and the last time of its fit.
+
+    As time goes on the threshold sharpens and P0 falls, until the grid or the history no longer serve. So the fit
+    ends early if that at least halves its error.
+    """
+    ends = [float(curve.t[-1])]
+    while (earlier := 10.0 ** math.floor(0.8 * math.log10(ends[-1]))) >= max(LONG_RUN, first**2):
+        ends.append(earlier)
+    fits = [(find_crossing(curve, first, last), last) for last in ends]
+    if errors := [crossing.error for crossing, _ in fits if not crossing.flaw]:
+        return next(fit for fit in fits if not fit[0].flaw and fit[0].error <= 2 * min(errors))
+    return next((fit for fit in fits if fit[0].flaw != Flaw.NO_CROSSING), fits[0])
+
+
+def _first_zero(q: Floats, curvature: Floats) -> float:
+    """Where a curvature without noise first turns negative; NaN if it does not."""
+    turns = np.flatnonzero((curvature[:-1] > 0) & (curvature[1:] <= 0))
+    if not turns.size:
+        return math.nan
+    pair = [turns[0] + 1, turns[0]]
+    return float(np.interp(0, curvature[pair], q[pair]))
+
+
+def _controlled(crossing: Crossing, control_error: float) -> Crossing:
+    """A short run cannot show how far its crossing will move. Only the method's error on the theory can."""
+    if crossing.flaw:
+        return crossing
+    if math.isnan(control_error):
+        return crossing._replace(flaw=Flaw.SHORT)
+    return crossing._replace(finite_time=max(crossing.finite_time, abs(control_error))).doubted()
+
+
+def _fit_curve(data: xr.Dataset, first: float) -> dict[str, float | str | Floats]:
+    """The variables of `threshold` for one curve."""
+    curve = Curve.of(data)
+    crossing, last = _best_crossing(curve, first)
+
+    late = curve.between(first, last)
+    in_theory = predicted(theory.p0_t, data, t=xr.DataArray(late.middles, dims="time"))
+    control = curvature_of(in_theory.broadcast_like(data.q).transpose("q", ...).values, late.middles)
+    q_c_control = _first_zero(curve.q, control)
+    q_c_theory = predicted(theory.q_c, data).values.flat[0]
+    if last < LONG_RUN:
+        crossing = _controlled(crossing, q_c_control - q_c_theory)
+
+    estimate = {
+        "q_c": crossing.q_c,
+        "q_c_err": crossing.error,
+        "q_c_scatter": crossing.scatter,
+        "q_c_history_bias": crossing.history_bias,
+        "q_c_finite_time": crossing.finite_time,
+        "q_c_interpolation": crossing.interpolation,
     }
-    flaw = xr.full_like(fit.q_c, "", dtype=object)
-    for words, found in reversed(flaws.items()):
-        flaw = flaw.where(~found, words)
-    sound = flaw == ""
-    return fit.assign(
-        q_c=fit.q_c.where(sound),
-        q_c_err=np.hypot(fit.q_c_err, np.hypot(of_method.fillna(0), of_history)).where(sound),
-        q_c_scatter=fit.q_c_err.where(sound),
-        q_c_history_bias=of_history.where(sound),
-        flaw=flaw.astype(str),
-        curvature_control=control.curvature,
-        q_c_control=control.q_c,
-        q_c_theory=exact,
-    )
+    # From the bend over the whole span to the second derivative in ln t.
+    unit = 2 / np.ptp(np.log(late.middles)) ** 2 if late.t.size > 1 else math.nan
+    return {
+        **(dict.fromkeys(estimate, math.nan) if crossing.flaw else estimate),
+        "flaw": crossing.flaw.value,
+        "fitted_until": last,
+        "curvature": unit * crossing.curvature,
+        "curvature_err": unit * crossing.curvature_err,
+        "curvature_control": unit * control,
+        "q_c_control": q_c_control,
+        "q_c_theory": q_c_theory,
+    }
+
+
+def estimate_threshold(dataset: xr.Dataset, decades: float = _DECADES, since: float = _SINCE) -> xr.Dataset:
+    """Return what `threshold` does, without its warning."""
+    dataset = vetted(dataset).sortby("q")
+    frame, curves = _curves(dataset)
+    fits = [_fit_curve(curve, _first_time(dataset, decades, since)) for curve in curves]
+    result = xr.Dataset(coords=frame.coords).assign_coords(q=dataset.q)
+    for name in fits[0]:
+        values = np.array([fit[name] for fit in fits])
+        dims = frame.dims if values.ndim == 1 else (*frame.dims, "q")
+        result[name] = dims, values.reshape(frame.shape + values.shape[1:])
+    return result
+
+
+def supported_threshold(dataset: xr.Dataset) -> xr.Dataset | None:
+    """Return `estimate_threshold` if some curve of a sweep supports a q_c, and else None, mostly at little cost."""
+    if dataset.sizes.get("q", 1) < 2 or dataset.sizes.get("seed", 1) < 2:
+        return None
+    first = _first_time(dataset, _DECADES, _SINCE)
+    _, curves = _curves(dataset.sel(t=slice(math.sqrt(first), None)).sortby("q"))
+    if all(_best_crossing(Curve.of(curve), first)[0].flaw for curve in curves):
+        return None
+    fit = estimate_threshold(dataset)
+    return fit if fit.q_c.notnull().any() else None
 
 
 @needs("p0_window window", over="q t")
-def threshold(dataset: xr.Dataset, *, decades: float = 3, since: float = 1e6) -> xr.Dataset:
-    """q_c from simulation alone: the q at which 1/P0 is straight in ln t.
+def threshold(dataset: xr.Dataset, *, decades: float = _DECADES, since: float = _SINCE) -> xr.Dataset:
+    """q_c from a sweep: the q at which 1/P0 is straight in ln t. `memwalk.find_threshold` chooses the sweep too.
 
     Parameters
     ----------
     dataset
-        A sweep with a range of q. The error needs two or more seeds at the values of q around q_c.
+        A sweep with a range of q, and two or more seeds.
     decades, since
-        The fit covers the last `decades` of time. With a bounded history past t = 1e10, it starts at `since` if
-        that is earlier.
+        The fit starts `decades` before t_max. With a bounded history past t = 1e10, it starts at `since` if that is
+        earlier. It ends at t_max, or at `fitted_until` if the grid or the history do not serve that long.
 
     Returns
     -------
     xarray.Dataset
-        `q_c`, and `q_c_err`, which adds three parts in quadrature: `q_c_scatter` between seeds, `q_c_history_bias`,
-        and the method's own bias. That is the gap from `q_c_control`, the same estimate on the finite-time theory,
-        to `q_c_theory`; where there is no such theory, the error lacks this part. Also `curvature`, with its `_err`
-        and `_control`. Where the data cannot support an estimate, `q_c` is NaN, and `flaw` and a warning say why.
+        `q_c`, and `q_c_err`, which adds four parts in quadrature: `q_c_scatter` between seeds, `q_c_history_bias`,
+        `q_c_finite_time` and `q_c_interpolation`. Where the data cannot support an estimate, they are NaN, and
+        `flaw` and a warning say why. Also `curvature` with its `_err`; `curvature_control` and `q_c_control`, the
+        same fit to the finite-time theory; and `q_c_theory`. Below t_max = 1e16 the error covers the gap between
+        the last two, and a model without that theory gets no estimate.
 
     Examples
     --------
@@ -133,9 +161,5 @@ def threshold(dataset: xr.Dataset, *, decades: float = 3, since: float = 1e6) ->
     (nan, 0.0)
     """
     fit = estimate_threshold(dataset, decades, since)
-    if flaws := sorted(set(fit.flaw.values.flat) - {""}):
-        warnings.warn(
-            f"no q_c for {int(fit.q_c.isnull().sum())} of {fit.q_c.size} curves: {'; '.join(flaws)}",
-            stacklevel=3,
-        )
+    warn_of_flaws(fit, "q_c", "curves")
     return fit
