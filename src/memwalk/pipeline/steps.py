@@ -39,8 +39,8 @@ _SECONDS_AN_ENTRY, _SECONDS_A_POINT, _REPORT_SECONDS, _PAPER_SECONDS = 1e-7, 1e-
 _SMALL_DATASET = 50 * 10**6  # bytes
 
 
-def simulate(session: Session, state: State) -> State:
-    """Compute and store the missing cells, and return the state after that."""
+def simulate(session: Session, state: State, *, announce: bool = True) -> State:
+    """Compute and store the missing cells, and return the state after that. `announce` prints their cost first."""
     request, store = state.request, state.request.store
     if state.damaged or any(survey.missing for survey in state.surveys):
         make_folder(store)
@@ -50,7 +50,8 @@ def simulate(session: Session, state: State) -> State:
             remove_temporaries(store)
             remove_temporaries(pieces_in(store))
         mark_format(store)
-    say(state.describe())
+    if announce:
+        say(state.describe())
     if state.tasks:
         return _fill_store(session, state)
     discard(state.spent_pieces())
