@@ -16,6 +16,7 @@ from running import ROOT, SMALL, call, changed, memwalk, open_sweep, parts, piec
 SITE = {"scheduler": "slurm", "interface": "lo", "queue": "first"}
 
 
+@pytest.mark.slow
 def test_shards_and_the_last_job_compute_the_sweep_that_was_submitted(mock_slurm, tmp_path, once):
     write(tmp_path / "site.yaml", SITE | {"shards": 2})
     write(tmp_path / "s.yaml", changed(SMALL, walkers=7))
