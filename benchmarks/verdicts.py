@@ -1,8 +1,8 @@
 """False alarms, detection rates, forecasts and cost of the verdict: the figures of docs/verdict.md.
 
-    python benchmarks/verdicts.py [right] [precise] [wrong] [forecast] [bias] [bounded] [cost]
+    python benchmarks/verdicts.py [right] [precise] [wrong] [forecast] [bias] [bounded] [corners] [cost]
 
-The grids and seeds differ from those on which the rule's three constants were chosen.
+The grids and seeds differ from those on which the rule's constants were chosen.
 """
 
 import sys
@@ -168,6 +168,26 @@ def bounded():
         )
 
 
+def corners():
+    """A bounded history that is short beside the time between resets, or beside a wait and a refill."""
+    grid = {
+        "q": [0, 3e-5, 5e-4, 2e-3, 0.007, 0.025, 0.06, 0.25],
+        "gamma": [0, 0.7, 0.97, 0.9995],
+        "tau": [3e-4, 1],
+    }
+    runs = [(2, 1, 0, 200, 1e9, 10000), (0.7, 1, 0, 512, 1e12, 2000), (2, 1, 1, 100, 1e10, 2000)]
+    runs += [(1.3, 1, 0, 64, 1e60, 1000), (2, 3, 0, 2048, 1e8, 1000)]
+    for seed, (mu, d, x0, history, t_max, walkers) in enumerate(runs, 800):
+        data = simulated(
+            mu=mu, d=d, x0=[x0], history=history, t_max=t_max, walkers=walkers, seed=seed, **grid
+        )
+        report(f"μ {mu}, d {d}, x0 {x0}, N {history}, t_max {t_max:g}, {walkers} walkers", data)
+    rare = {"q": [1e-4, 1e-3, 0.004, 0.015], "gamma": [0.7, 0.9], "mu": 2, "d": 1}
+    for offset in (0.05, -0.05):
+        data = mislabelled(offset, t_max=1e12, history=512, walkers=4000, seed=810, **rare)
+        report(f"γ {offset:+}, N 512, 4000 walkers", data)
+
+
 def cost():
     grid = {"q": np.linspace(0.02, 0.98, 32), "gamma": np.linspace(0.1, 0.95, 16)}
     for mu, d in ((2, 1), (0.5, 1), (2, 3)):
@@ -180,6 +200,6 @@ def cost():
 
 if __name__ == "__main__":
     np.set_printoptions(suppress=True)
-    parts = {part.__name__: part for part in (right, precise, wrong, forecast, bias, bounded, cost)}
+    parts = {part.__name__: part for part in (right, precise, wrong, forecast, bias, bounded, corners, cost)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -14,7 +14,17 @@ from memwalk.config import Tolerance
 from memwalk.errors import ConfigError
 from memwalk.report.sweep import write_report
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error"), pytest.mark.xdist_group("history")]
+pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.xdist_group("history")]
+# Resets are rarer than one in N steps, so that after t = N the walk falls behind its clock.
+RARE = {
+    "q": [0, 1e-4, 1e-3, 3e-3],
+    "mu": 2,
+    "d": 1,
+    "t_max": 1e9,
+    "history": 128,
+    "walkers": 2000,
+    "seed": 23,
+}
 LEVY = {"gamma": 0.8, "mu": 0.5, "d": 1}
 
 
@@ -36,6 +46,7 @@ def unbiased_error(ds):
     return np.sqrt(15 * ds.p0_err**2 + 9 * ds.p0_bias_err**2) / 3
 
 
+@pytest.mark.slow
 def test_the_bias_is_what_the_history_does():
     short = memwalk.simulate(q=[0.4, 0.45], **LEVY, seed=0, t_max=1e13, history=1024, walkers=40_000)
     gap, allowed = short.p0 - theory.p0(short.q, **LEVY), 4 * unbiased_error(short)
@@ -43,6 +54,7 @@ def test_the_bias_is_what_the_history_does():
     assert (abs(gap) > allowed).any()  # which an estimate of 0 would fail
 
 
+@pytest.mark.slow
 def test_where_the_companion_is_too_short_the_bias_errs_on_the_large_side():
     cell = {"q": 0.35, **LEVY, "t_max": 3e4}
     short = memwalk.simulate(**cell, seed=0, history=256, walkers=100_000).squeeze()
@@ -51,6 +63,7 @@ def test_where_the_companion_is_too_short_the_bias_errs_on_the_large_side():
     assert short.p0_bias - 4 * error < gap < -4 * error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mu", "d", "x0"), [(0.5, 1, [0]), (2, 1, [0]), (2, 1, [3])])
 def test_the_right_model_never_disagrees(mu, d, x0):
     grid = {"q": [0.02, 0.17, 0.3, 0.9], "gamma": [0, 0.5, 0.8, 1], "tau": [0.1, 1]}
@@ -62,6 +75,28 @@ def test_the_right_model_never_disagrees(mu, d, x0):
     assert set(judged.verdict[localized.values].values) == {"agrees"}
 
 
+def test_rare_resets_do_not_disagree_but_need_a_longer_history():
+    points = simulated(gamma=[0.9, 0.99], **RARE)
+    judged = judge(points, Tolerance())
+    gap = (points.p0 - judged.p0_finite) / points.p0_err
+    assert gap.min() < -10
+    assert gap.max() > 10
+    assert "disagrees" not in {*judged.verdict.values, *judged.profile_verdict.values}
+    assert (judged.history_needed * points.q >= 10).values[points.q > 0].all()
+    assert (judged.history_needed > points.t_max).values[points.q == 0].all()
+
+
+def test_rare_resets_excuse_neither_a_wrong_gamma_nor_a_late_p0_above_any_earlier_one():
+    wrong = mislabelled(-0.05, gamma=[0.9, 0.99], **RARE)
+    assert set(judge(wrong, Tolerance()).verdict.values) - {"agrees"} == {
+        "disagrees"
+    }  # `agrees` sees p0 alone
+    right, sticky = simulated(gamma=0.9, **RARE), mislabelled(0.0999, gamma=0.9, **RARE)
+    spliced = sticky.assign(p0_window=sticky.p0_window.where(sticky.t > 128, right.p0_window))
+    assert set(judge(spliced, Tolerance()).verdict.values) == {"disagrees"}
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("offset", "tau"), [(0.05, 1), (-0.05, 1), (0.05, 0.1), (-0.05, 0.1), (0.01, 1), (-0.01, 1)]
 )
@@ -73,6 +108,7 @@ def test_a_wrong_gamma_disagrees_even_if_it_is_wrong_only_once_the_history_is_fu
     assert judge(spliced, Tolerance()).verdict.values.tolist() == ["disagrees"] * 2
 
 
+@pytest.mark.slow
 def test_a_history_that_is_too_small_is_named_with_one_that_would_do(tmp_path):
     def at(slots, **cell):
         return memwalk.simulate(**cell, seed=0, history=slots, theory=True)
@@ -81,7 +117,7 @@ def test_a_history_that_is_too_small_is_named_with_one_that_would_do(tmp_path):
     small = at(256, **cell)
     assert (small.history_needed > 256).values.ravel().tolist() == [False, True, False]
     assert small.p0.sel(q=0.19) < small.p0_theory.sel(q=0.19) / 2
-    assert "history: 8192 would do" in advice(small)[0]
+    assert "Set history to 8192." in advice(small)[0]
     assert (at(8192, **cell).verdict == "agrees").all()
     write_report(small, tmp_path, name="small", config_text="", provenance={})
     assert all(
@@ -95,6 +131,7 @@ def test_a_history_that_is_too_small_is_named_with_one_that_would_do(tmp_path):
     assert not advice(at(int(late.history_needed.item()), **far))
 
 
+@pytest.mark.slow
 def test_the_longest_time_has_labels_figures_and_a_file(tmp_path):
     ds = memwalk.simulate(
         q=[0.3, 0.5], **LEVY, seed=[0, 1], t_max=1e300, history=1024, walkers=3, map_times=[1e30], theory=True

@@ -20,13 +20,14 @@ def _settling(points: Points, limit: Floats, finite: Floats, times: Times, toler
     lag = (finite - points["p0"])[:, None] * shrink
     allowed = noise.allowed(points.error("p0")[:, None] * shrink, tolerance)
     outside = np.abs(excess[:, 1:] - lag) > allowed
-    return np.append(times, np.inf)[(outside * np.arange(1, len(times) + 1)).max(axis=1, initial=0)]
+    last_outside = np.where(outside, np.arange(len(times)), -1).max(axis=1)
+    return np.append(times, np.inf)[last_outside + 1]
 
 
 def t_needed(points: Points, limit: Floats, finite: Floats, tolerance: Tolerance) -> Floats:
     """From when p0 would stay within tolerance, for as many walkers from the trap; inf if that is past 1e300.
 
-    The forecast is the finite-time theory less the present lag behind it. Every departure from the final state
+    The forecast is the finite-time theory minus the present lag behind it. Every departure from the final state
     fades at one pace in ln t, so the lag and the standard error shrink as the theory's own excess does.
     """
     needed = np.full(len(points), np.inf)

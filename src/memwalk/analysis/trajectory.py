@@ -48,17 +48,36 @@ def _stalled(points: Points, limit: Floats, tolerance: Tolerance) -> Flags:
     return has_drift(points) & (least_rise(points, limit) > np.maximum(greatest, 0))
 
 
+def runs_late(points: Points) -> Flags:
+    """Where an approximate walk may not have got as far as its clock says: [point, checkpoint]."""
+    late = np.zeros((len(points), len(points.checkpoints)), bool)
+    for model in models_in(points.data):
+        late |= model.may_run_late(points)
+    return late
+
+
+def _ceiling(finite: Floats, late: Flags) -> Floats:
+    """The most that P0 can be at each checkpoint. A walk that runs `late` may still be where it was before."""
+    ceiling = finite.copy()
+    for k in range(1, finite.shape[1]):
+        ceiling[:, k] = np.where(late[:, k], np.maximum(finite[:, k], ceiling[:, k - 1]), finite[:, k])
+    return ceiling
+
+
 def explained(points: Points, limit: Floats, finite: Floats, tolerance: Tolerance) -> Flags:
-    """`finite` is the theory at the checkpoints, for a start on the trap."""
+    """Whether P0 keeps within its bounds at every checkpoint. `finite` is the theory there, from the trap."""
     least, greatest = noise.plausible(*points.late_means(), points.walkers[:, None], tolerance)
     times = points.checkpoints
     for model in models_in(points.data):
         bias = model.bias(points)
         least, greatest = least - np.maximum(bias, 0), greatest - np.minimum(bias, 0)
         greatest = np.where(model.may_fall_short(points, finite), 1, greatest)
-    within = (least <= finite) & (finite - greatest_lag(points, times) <= greatest)
+    ceiling = _ceiling(finite, runs_late(points))
+    within = (least <= ceiling) & (finite - greatest_lag(points, times) <= greatest)
+
     # A start on the trap is a head start, except in windows short enough for the parity of t to matter.
-    ceiling = np.where(points["q"][:, None] == 1, 0, np.where(times < 16, 1, finite))
+    ceiling[:, times < 16] = 1
+    ceiling[points["q"] == 1] = 0  # such a walker never leaves its start
     short = greatest[:, -1] < limit
     on_the_way = (least <= ceiling).all(axis=1) & ~(short & _stalled(points, limit, tolerance))
     return np.where(points.from_trap, within.all(axis=1), on_the_way)

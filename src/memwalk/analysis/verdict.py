@@ -28,7 +28,7 @@ FINDINGS = {
 
 
 def _agrees(points: Points, limit: Floats, tolerance: Tolerance) -> Flags:
-    """Where a model approximates the walk, anything between p0 and p0 − its bias counts."""
+    """Where a model approximates the walk, anything between p0 and p0 − bias counts."""
     gap = points["p0"] - limit
     for model in models_in(points.data):
         bias = np.atleast_2d(model.bias(points))[:, -1]
@@ -71,12 +71,15 @@ def judge(points: xr.Dataset, tolerance: Tolerance) -> xr.Dataset:
     slow = (verdict == "relaxing") & every.from_trap & timed
     t_needed[slow] = forecast.t_needed(every.where(slow), limit[slow], finite[slow, -1], tolerance)
 
-    localized = judged & (limit > 0) & applies(theory.profile_mass, every.parameters).values
-    # A lag that finite time does not explain must not excuse the profile.
-    lag = np.where(verdict == "disagrees", 0, np.where(timed, finite[:, -1] - every["p0"], limit))
-    distance[localized], profile_verdict[localized] = _judge_profile(
-        every.where(localized), limit[localized], lag[localized], tolerance
-    )
+    if "occupation" in points:  # a graph has no coordinates, and so no profile
+        localized = judged & (limit > 0) & applies(theory.profile_mass, every.parameters).values
+        # Without a theory for the time that the walk has really reached, all of P0 may be lag.
+        on_time = timed & ~trajectory.runs_late(every)[:, -1]
+        lag = np.where(on_time, finite[:, -1] - every["p0"], limit)
+        lag[verdict == "disagrees"] = 0  # a lag that finite time does not explain must not excuse the profile
+        distance[localized], profile_verdict[localized] = _judge_profile(
+            every.where(localized), limit[localized], lag[localized], tolerance
+        )
 
     # Rounded, since the last bits of a matrix product depend on how many points share it.
     p0_finite = np.where(every.from_trap, finite[:, -1].round(9), np.nan)

@@ -238,6 +238,10 @@ class Model(Section):
         """If it approximates the walk, what that adds to P0: [point, checkpoint]."""
         return 0.0
 
+    def may_run_late(self, points: Points) -> Flags | bool:
+        """Where its walk may have got no further than at the checkpoint before: [point, checkpoint]."""
+        return False
+
     def may_fall_short(self, points: Points, expected: Floats) -> Flags | bool:
         """Where its P0 may lie any way below the `expected` one: [point, checkpoint]."""
         return False

@@ -32,6 +32,9 @@ LONGEST_EXACT = 4 * 10**9  # a past time is drawn from 32 bits
 
 # The slots on the trap wander in number, and reach none with a chance that falls exponentially in N P0².
 LEAST_N_P0_SQUARED = 100
+# The clock assumes that a walker is reset many times in the N steps that renew its slots. With fewer than this many
+# resets the walk runs late, and with fewer to the trap it may lose that. Empirical: 3 already gave no false alarm.
+LEAST_RESETS = 10
 FOUND = 0.95  # the share of walkers that must have been on the trap while the walk is still exact
 
 
@@ -44,6 +47,23 @@ def _bias_of(variable: Variable, slots: int, m: Moments) -> Estimate:
     times = m.schedule.times if "t" in variable.dims else m.schedule.t_max
     factor = (times >= slots) / (slots / (slots // 4) - 1)
     return (coarse - mean) * factor, np.hypot(coarse_error, error) * factor
+
+
+def _pace(points: Points) -> Floats:
+    """The rate per step of the walk's slowest process: the resets, or the emptying and refilling of the trap."""
+    return np.minimum(points["q"], 1 - points["gamma"] + points["tau"])
+
+
+def _slots_to_keep(share: Floats, pace: Floats) -> Floats:
+    """The least N with which walkers keep a trap that has this share of their time."""
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.maximum(LEAST_N_P0_SQUARED / share**2, LEAST_RESETS / np.abs(pace * share))
+
+
+def _slots_to_keep_time(pace: Floats) -> Floats:
+    """The least N with which the walk does not run late. Without resets none is enough."""
+    with np.errstate(divide="ignore", over="ignore"):
+        return LEAST_RESETS / pace
 
 
 def _best_trap(points: Points) -> tuple[Floats, Floats]:
@@ -74,7 +94,7 @@ class BoundedHistory(Model):
         "p0_bias": Column(
             "bias of the history", 2, "an estimate of what keeping only N positions adds to P₀"
         ),
-        "history_needed": Column("history needed", 10, "the least N that would do"),
+        "history_needed": Column("history needed", 10, "the least N for which P₀ can be trusted"),
     }
     has_few_walkers = True
 
@@ -136,7 +156,12 @@ class BoundedHistory(Model):
 
     def may_fall_short(self, points: Points, expected: Floats) -> Flags:
         """Where walkers may have lost the trap from their slots."""
-        return (self.slots * expected**2 < LEAST_N_P0_SQUARED) & (points.checkpoints >= self.slots)
+        too_few = self.slots < _slots_to_keep(expected, _pace(points)[:, None])
+        return too_few & (points.checkpoints >= self.slots)
+
+    def may_run_late(self, points: Points) -> Flags:
+        too_few = self.slots < _slots_to_keep_time(_pace(points))
+        return too_few[:, None] & (points.checkpoints >= self.slots)
 
     def judge(self, points: Points, tolerance: Tolerance) -> dict[str, Floats]:
         judged = np.isfinite(points["p0_theory"]) & (points.walkers > 0)
@@ -147,14 +172,18 @@ class BoundedHistory(Model):
     def _slots_needed(self, points: Points, tolerance: Tolerance) -> Floats:
         """The least power of two that would do as N."""
         expected, found = _best_trap(points)
+        pace, negligible = _pace(points), max(tolerance.absolute, 1e-6)
         # A share that counts as 0 may as well be lost. Without resets or waits the walk is linear in its history.
         waits = (points["gamma"] > 0) | ("p_trap" in points.data)
-        matters = (expected > max(tolerance.absolute, 1e-6)) & (points["q"] > 0) & waits
-        to_keep = LEAST_N_P0_SQUARED / np.where(matters, expected, np.inf) ** 2
+        learns = (expected > negligible) & (points["q"] > 0) & waits
         # N slots explore less than t positions do, so this errs on the safe side.
         known = found >= FOUND
         to_find = np.where(known.any(axis=1), points.t[known.argmax(axis=1)] + 1, np.inf)
-        least = np.clip(np.maximum(to_keep, np.where(matters, to_find, 0)), SLOTS.low, points.t_max + 1)
+        to_learn = np.where(learns, np.maximum(_slots_to_keep(expected, pace), to_find), 0)
+        to_keep_time = np.where(points["p0"] > negligible, _slots_to_keep_time(pace), 0)
+        never_leaves = points.from_trap & (points["gamma"] == 1)
+        least = np.where(never_leaves, 0, np.maximum(to_learn, to_keep_time))
+        least = np.clip(least, SLOTS.low, points.t_max + 1)
         rounded = np.where(least > SLOTS.high, np.inf, 2 ** np.ceil(np.log2(least)))
         return np.where(least <= self.slots, np.minimum(rounded, self.slots), rounded)
 
@@ -163,16 +192,20 @@ class BoundedHistory(Model):
         needed = needed.where(needed > self.slots)
         if not needed.count():
             return []
-        cures = []
-        possible = needed.where(np.isfinite(needed))
-        if possible.count():
-            cures.append(f"history: {possible.max():.0f} would do for {int(possible.count())}")
-        if hopeless := int(np.isinf(needed).sum()):
-            cures.append(f"no history would do for {hopeless}")
+        possible, hopeless = needed.where(np.isfinite(needed)), int(np.isinf(needed).sum())
+        if not hopeless:
+            cure = f"Set history to {possible.max():.0f}."
+        elif not possible.count():
+            cure = "No history is long enough: shorten the run, and leave history out."
+        else:
+            cure = (
+                f"Set history to {possible.max():.0f} for {int(possible.count()):,} of them; "
+                "for the rest no history is long enough."
+            )
         return [
             f"history: {self.slots} is too small for {count(int(needed.count()), 'point')}, most of all at "
-            f"{worst(needed)}. Their P0 may be too low, since walkers lose the trap from their slots or find it late. "
-            f"{'; '.join(cures)}. The variable history_needed has each point's."
+            f"{worst(needed)}. P0 may be wrong there, since walkers forget the trap, find it late, or reset too "
+            f"rarely. {cure} The variable history_needed has the value for each point."
         ]
 
     def title(self) -> str:
@@ -182,4 +215,4 @@ class BoundedHistory(Model):
         return f"{so_far} {self.note}"
 
     def table_rows(self) -> list[tuple[str, str, list[str]]]:
-        return [("N", "positions that a walker keeps, if not all", [str(self.slots)])]
+        return [("N", "number of past positions that a walker keeps", [str(self.slots)])]
