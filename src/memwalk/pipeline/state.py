@@ -179,9 +179,7 @@ class State:
             if any(found.sweep.target_error for found in self.surveys):
                 text += " Points that then miss target_error get more seeds."
         if status["other_recipe"]:
-            text += (
-                f"\n{describe_other_settings(status['other_recipe'], len(self.surveys[0].sweep.grid.seed))}"
-            )
+            text += f"\n{describe_other_settings(status['other_recipe'], self.surveys[0].sweep)}"
         if status["lacking"]:
             text += (
                 f"\n{count(status['lacking'], 'cell')} of an earlier memwalk: p0_distribution is NaN there. "

@@ -2,14 +2,20 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import TypedDict
 
 import numpy as np
 
+from memwalk.cells import Recipe
+from memwalk.config import Sweep
 from memwalk.display.units import format_whole
+from memwalk.models import MODELS
 from memwalk.models.base import Setting
+from memwalk.parsing.limits import most_seeds
 from memwalk.store.format import Part
 from memwalk.store.survey import Survey, list_parts, read_all
 
@@ -22,21 +28,41 @@ class OtherSettings(TypedDict):
     all: bool  # whether those are all such cells, or only as many as were looked for
 
 
+def _companions_of(stored: Recipe) -> Iterator[Recipe]:
+    """`Recipe.companions` for a recipe from the store, which has settings but no models."""
+    settings = dict(stored.settings)
+    for kind in MODELS:
+        own = {key: settings[key] for key in kind.model_fields if key in settings}
+        companion = kind.model_construct(None, **own).companion(stored.t_max) if own else None
+        if companion:
+            yield replace(stored, settings=tuple(sorted((settings | companion.identity()).items())))
+
+
 def nearest_other_settings(store: Path, found: Survey) -> OtherSettings | None:
-    """The stored recipe that is nearest to the sweep's and has some of its missing cells."""
+    """The stored recipe that is nearest to the sweep's and has some of its missing cells.
+
+    The companion of another is left out, since no user asked for its settings.
+    """
     wanted, groups = found.sweep.recipe, defaultdict(list)
-    own = {recipe.digest for recipe in found.places.recipes}
     for path in list_parts(store):
         groups[path.name.partition("-")[0]].append(path)
-    candidates = []
-    for name, paths in groups.items():
+    stored = {}
+    for paths in groups.values():
         parts = (part for part in read_all(paths[:_MOST_PARTS]) if isinstance(part, Part))
-        if name not in own and (first := next(parts, None)) and first.recipe not in found.places.recipes:
-            then, now = first.recipe.to_json(), wanted.to_json()
+        if first := next(parts, None):
+            stored[first.recipe] = chain([first], parts), len(paths) <= _MOST_PARTS
+    left_out = {
+        *found.places.recipes,
+        *(companion for recipe in stored for companion in _companions_of(recipe)),
+    }
+    candidates = []
+    for recipe, (some, whole) in stored.items():
+        if recipe not in left_out:
+            then, now = recipe.to_json(), wanted.to_json()
             differs = {
                 key: [then.get(key), now.get(key)] for key in now | then if then.get(key) != now.get(key)
             }
-            candidates.append((differs, chain([first], parts), len(paths) <= _MOST_PARTS))
+            candidates.append((differs, some, whole))
     missing = (found.wanted & ~found.present).ravel()
     candidates.sort(key=lambda candidate: (len(candidate[0]), "walkers" not in candidate[0]))
     for differs, some, whole in candidates[:_MOST_RECIPES]:
@@ -52,7 +78,7 @@ def _shown(key: str, value: Setting | None) -> str:
     return format_whole(value) if value else "none"
 
 
-def describe_other_settings(found: OtherSettings, seeds: int) -> str:
+def describe_other_settings(found: OtherSettings, sweep: Sweep) -> str:
     differs = "; ".join(
         f"{key} {_shown(key, then)}, not {_shown(key, now)}" for key, (then, now) in found["differs"].items()
     )
@@ -61,5 +87,8 @@ def describe_other_settings(found: OtherSettings, seeds: int) -> str:
     then, now = found["differs"].get("walkers", (None, None))
     if len(found["differs"]) > 1 or not isinstance(then, int) or not isinstance(now, int) or now < then:
         return f"{text} They count only under those settings, where more seeds would reuse them."
-    seeds = math.ceil(seeds * now / then)
+    seeds = math.ceil(len(sweep.grid.seed) * now / then)
+    points = math.prod(len(values) for name, values in sweep.axes.items() if name != "seed")
+    if seeds > most_seeds(points):
+        return f"{text} They count only under those settings."
     return f"{text} More seeds would reuse them: walkers: {then} with {seeds:,} seeds is as many walkers."
