@@ -1,5 +1,6 @@
 import base64
 import html
+import json
 import re
 
 import matplotlib
@@ -11,7 +12,7 @@ from PIL import Image
 import memwalk
 from figures.browser import in_a_phone
 from memwalk.analysis.predictions import predicted
-from memwalk.config import load_sweep
+from memwalk.config import load_sweep, sweep_from_mapping
 from memwalk.fits import pool_seeds
 from memwalk.pipeline.results import Results
 from memwalk.report import charts
@@ -69,7 +70,10 @@ def assert_nothing_is_cut_off(folder):
 
 
 def judged(dataset):
-    """Add the variables of a stored sweep at little cost, with every point agreeing."""
+    """Make a selection look like a stored sweep of its own, at little cost and with every point agreeing."""
+    grid = {name: dataset[name].values for name in ("q", "gamma", "mu", "d", "seed")}
+    settings = json.loads(dataset.attrs["config"]) | {"grid": grid, "tau": dataset.tau.values}
+    dataset = dataset.assign_attrs(config=sweep_from_mapping(settings, "test").model_dump_json())
     words = xr.full_like(dataset.p0, "agrees", dtype="<U9")
     lines = {"p0_theory": memwalk.theory.p0, "q_c": memwalk.theory.q_c}
     return dataset.assign(
@@ -109,7 +113,7 @@ def test_page_holds_its_figures_and_refers_to_nothing(marked_up):
 
 def test_page_opens_on_its_result(marked_up):
     page = markup_of(marked_up)
-    order = ["of 6 points, 6 agree with the t = ∞ theory.", 'id="p0_vs_q"', "run high", "<table", "0.16596"]
+    order = ["Of 6 points, 6 agree with the t = ∞ theory.", 'id="p0_vs_q"', "too high", "<table", "0.16596"]
     assert sorted(order, key=page.index) == order
     assert 'class="disagrees"' not in page
 
@@ -182,7 +186,7 @@ def test_the_shipped_models(tmp_path, name, main, words):
     }
     assert re.search(r'<image id="(\w+)"', page)[1] == main
     assert words in page
-    assert f"of {open_sweep(folder).p0.size} points" in page
+    assert page.count('<tr><td data-name="q"') == open_sweep(folder).p0.size
     assert_nothing_is_cut_off(folder)
 
 

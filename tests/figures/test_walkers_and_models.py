@@ -1,3 +1,5 @@
+from collections import Counter
+
 import numpy as np
 import pytest
 
@@ -74,7 +76,11 @@ def test_paths_on_a_line(ax):
 def test_paths_in_the_plane(ax):
     walkers = memwalk.paths(**CELL, d=2, x0=[-2, 1])
     figures.paths(walkers.sel(walker=1), ax)
-    np.testing.assert_array_equal(ax.lines[0].get_xydata(), walkers.position[1])
+    visits = Counter(map(tuple, walkers.position[1].values.tolist()))
+    (discs,) = ax.collections
+    areas = dict(zip(map(tuple, discs.get_offsets().tolist()), discs.get_sizes(), strict=True))
+    assert areas.keys() == visits.keys()
+    assert len({round(areas[site] / visits[site], 9) for site in visits}) == 1
     assert np.ravel(lines(ax, "trap") + lines(ax, "start")).tolist() == [0, 0, -2, 1]
     figures.paths(walkers.sel(axis=1), other := ax.figure.add_subplot())
     np.testing.assert_array_equal(other.lines[0].get_ydata(), walkers.position[0, :, 1])

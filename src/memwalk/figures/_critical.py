@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 from memwalk.analysis.checks import needs
 from memwalk.fits._threshold import estimate_threshold
 from memwalk.plotting import style
-from memwalk.plotting.curves import named, split
+from memwalk.plotting.curves import split
+from memwalk.plotting.text import named
 
 _PREDICTED: style.Key = ("-", "predicted slope")
 _PAPER: style.Key = (":", "slope $-β/μ$")
@@ -87,7 +88,10 @@ def critical_scaling(
     """
     if exponent not in ("beta", "nu"):
         raise ValueError(f"exponent must be 'beta' or 'nu', got {exponent!r}")
-    name, sign, ylabel = ("p0", 1, "$P_0$") if exponent == "beta" else ("width", -1, "median of $|n|$")
+    if exponent == "beta":
+        name, sign, ylabel = "p0", 1, "$P_0$"
+    else:
+        name, sign, ylabel = "width", -1, "median of $|n|$"
     distance = dataset.distance.values
     dataset = dataset if "walk" in dataset.dims else dataset.expand_dims("walk")
     with style.drawing_on(ax) as ax:

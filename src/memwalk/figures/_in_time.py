@@ -14,9 +14,10 @@ from memwalk.cells import FIRST_AXES
 from memwalk.fits import pool_seeds
 from memwalk.models import CELL_AXES
 from memwalk.plotting import style
-from memwalk.plotting.curves import Curve, joined, split
+from memwalk.plotting.curves import Curve, split
 from memwalk.plotting.in_time import Estimate, against_time
 from memwalk.plotting.scales import final_stretch, time_axis
+from memwalk.plotting.text import joined
 
 _EXACT: style.Key = ("-", "exact")
 _MEDIAN: style.Key = ("*", "median")
@@ -26,7 +27,7 @@ _MEDIAN: style.Key = ("*", "median")
 def relaxation(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The share of walkers on the trap against time, with the finite-time theory and its limit.
 
-    A bounded history is run with few walkers, so its shares are those of `p0_window`, which has less noise.
+    A bounded history is run with few walkers, so the figure then shows `p0_window`, which has less noise.
 
     Parameters
     ----------
@@ -51,7 +52,7 @@ def relaxation(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
 
     def lines(ax: Axes, shade: str, curve: Curve) -> None:
         t = curve.data.t.values
-        style.line(ax, shade, style.STATIONARY, final_stretch(curve.data), [curve.theory(theory.p0)] * 2)
+        style.line(ax, shade, style.STATIONARY, final_stretch(curve.data), [curve.limit()] * 2)
         style.line(ax, shade, style.FINITE, t, curve.theory(theory.p0_t, t=t, fast=True))
 
     return against_time(dataset, ax, name, "$P_0(t)$", lines)
@@ -93,7 +94,7 @@ def msd(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 @needs("covariance covariance_err", over="t")
 def covariance(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The covariance that the theory drops, against time. The axis is logarithmic, so values ≤ 0 are not drawn.
+    """The covariance that the theory neglects, against time. The axis is logarithmic, so values ≤ 0 are not drawn.
 
     Parameters
     ----------

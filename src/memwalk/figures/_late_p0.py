@@ -13,10 +13,11 @@ from memwalk.analysis.labels import symbols_of
 from memwalk.fits import pool_seeds
 from memwalk.parsing.sites import site_of
 from memwalk.plotting import style
-from memwalk.plotting.curves import Curve, joined, split, symbol, time_label
+from memwalk.plotting.curves import Curve, split
 from memwalk.plotting.scales import parameter_axis
+from memwalk.plotting.text import joined, symbol, time_label
 
-_Q_C: style.Key = ("^", "$q_c$")
+_Q_C: style.Key = ("x", "$q_c$, theory")
 
 
 def _stationary(ax: Axes, shade: str, curve: Curve, q: NDArray[np.float64]) -> None:
@@ -25,7 +26,11 @@ def _stationary(ax: Axes, shade: str, curve: Curve, q: NDArray[np.float64]) -> N
         q = np.union1d(q, q_c)
         if ax.get_yscale() == "linear":
             style.mark(ax, shade, _Q_C, float(q_c), 0)
-    style.line(ax, shade, style.STATIONARY, q, curve.theory(theory.p0, q=q))
+    limit = curve.theory(theory.p0, q=q)
+    if np.isfinite(limit).any():
+        style.line(ax, shade, style.STATIONARY, q, limit)
+    else:
+        style.stationary(ax, shade, curve.data.q, curve.stored("p0_theory"))
 
 
 @needs("p0 p0_err")
@@ -63,6 +68,12 @@ def p0_vs_q(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _usual_times(last: float) -> NDArray[np.float64]:
+    if last > 1e12:
+        return np.minimum([1e5, 1e10, 1e30, last], last)
+    return np.maximum(last / 10.0 ** np.arange(4), 1)
+
+
 @needs("p0_window p0_window_err", over="t")
 def p0_at_times(
     dataset: xr.Dataset, ax: Axes | None = None, *, times: ArrayLike | None = None, difference: bool = False
@@ -93,52 +104,36 @@ def p0_at_times(
     >>> ax = memwalk.figures.p0_at_times(sweep, times=[10, 1000], difference=True)
     """
     title, curves = split(dataset, "q", most=4)
-    last = dataset.t.values[-1]
-    usual = (
-        np.maximum(last / 10.0 ** np.arange(4), 1)
-        if last <= 1e12
-        else np.minimum([1e5, 1e10, 1e30, last], last)
-    )
-    recorded = np.unique(dataset.t.sel(t=usual if times is None else np.ravel(times), method="nearest"))
-    bases = sum(curve.is_base for curve in curves)
+    wanted = _usual_times(dataset.t.values[-1]) if times is None else np.ravel(times)
+    recorded = np.unique(dataset.t.sel(t=wanted, method="nearest"))
+    has_base = any(curve.is_base for curve in curves)
     with style.drawing_on(ax) as ax:
         q, index = parameter_axis(ax, dataset.q), 0
         for curve in sorted(curves, key=lambda curve: not curve.is_base):
-            zero = curve.theory(theory.p0) if difference else 0
+            zero = curve.limit() if difference else 0
             if not difference:
                 _stationary(ax, "black", curve, q)
             elif np.isfinite(zero).any():
                 style.line(ax, "black", style.STATIONARY, q, 0 * q)
-            for t in recorded[-1:] if bases and not curve.is_base else recorded:
+            for t in recorded[-1:] if has_base and not curve.is_base else recorded:
                 plain = len(curves) == 1 or curve.label == "$τ$ = 1"
                 mean, error = pool_seeds(curve.data.sel(t=t), "p0_window")
                 label = joined(time_label(t), "" if plain else curve.label)
                 style.symbols(ax, index, label, curve.data.q, mean - zero, error)
                 index += 1
-        style.finish(ax, "$q$", "$P_0$ less theory" if difference else "$P_0$", title)
+        style.finish(ax, "$q$", "$P_0$ − theory" if difference else "$P_0$", title)
     return ax
 
 
 def _against(dataset: xr.Dataset, ax: Axes | None, x: xr.DataArray, xlabel: str, name: str) -> Axes:
     """The theory is known at the grid's values alone, so its line joins those."""
     title, curves = split(dataset, *map(str, x.dims), late=True)
-    order = np.argsort(x.values)
     with style.drawing_on(ax) as ax:
         parameter_axis(ax, x)
         for index, curve in enumerate(curves):
             style.symbols(ax, index, curve.label, x, curve.data[name], curve.data[f"{name}_err"])
             if name == "p0":
-                limit, shade = np.broadcast_to(curve.theory(theory.p0), x.shape)[order], style.colour(index)
-                if np.isfinite(limit).sum() == 1:
-                    style.mark(
-                        ax,
-                        shade,
-                        ("_", style.STATIONARY[1]),
-                        x.values[order][limit >= 0][0],
-                        np.nanmax(limit),
-                    )
-                else:
-                    style.line(ax, shade, style.STATIONARY, x.values[order], limit)
+                style.stationary(ax, style.colour(index), x, curve.limit())
         if name != "p0":
             style.log_y(ax, [dataset[name]])
         style.finish(ax, xlabel, "$P_0$" if name == "p0" else "median first-passage time", title)
@@ -170,11 +165,13 @@ def p0_vs_parameter(dataset: xr.Dataset, ax: Axes | None = None, *, name: str | 
     >>> ax = memwalk.figures.p0_vs_parameter(sweep, name="gamma")
     """
     known = [parameter for parameter in symbols_of(dataset) if parameter != "x0"]
-    own = [own for own in dataset.attrs.get("parameters", "").split() if dataset.sizes.get(own, 1) > 1]
-    if (name := name or next(iter(own), "")) not in known:
+    if name is None:
+        of_the_rule = dataset.attrs.get("parameters", "").split()
+        name = next((parameter for parameter in of_the_rule if dataset.sizes.get(parameter, 1) > 1), "")
+    if name not in known:
         raise ValueError(f"figures.p0_vs_parameter needs name= one of {', '.join(known)}")
     dataset = dataset if dataset[name].ndim else dataset.expand_dims(name)
-    return _against(dataset, ax, dataset[name], symbol(name), "p0")
+    return _against(dataset, ax, dataset[name], symbol(name, dataset), "p0")
 
 
 @needs("p0 p0_err")

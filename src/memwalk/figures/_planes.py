@@ -14,8 +14,9 @@ from memwalk.analysis.checks import needs, vetted
 from memwalk.analysis.labels import symbols_of
 from memwalk.fits import pool_seeds
 from memwalk.plotting import style
-from memwalk.plotting.curves import joined, split, time_label
+from memwalk.plotting.curves import split
 from memwalk.plotting.sites import mark_sites
+from memwalk.plotting.text import joined, time_label
 
 _GAMMAS = np.linspace(1e-6, 1, 400)
 _DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))
@@ -46,17 +47,20 @@ def phase_diagram(dataset: xr.Dataset, ax: Axes | None = None, *, mu: ArrayLike 
     >>> ax = memwalk.figures.phase_diagram(sweep, mu=[0.5, 0.9])
     """
     walks: dict[str, object] = {name: dataset[name].variable for name in symbols_of(dataset) if name != "x0"}
-    walks |= {"q": 0, "gamma": 0, "x0_site": "0"} | ({} if mu is None else {"mu": np.ravel(mu)})
-    attrs = vetted(dataset).attrs | {
-        "history": None
-    }  # no simulation is drawn, so the title names none of its settings
+    walks |= {"q": 0, "gamma": 0, "x0_site": "0"}
+    if mu is not None:
+        walks["mu"] = np.ravel(mu)
+    # No simulation is drawn, so the title names none of its settings.
+    attrs = vetted(dataset).attrs | {"history": None}
     title, curves = split(xr.Dataset(coords=walks, attrs=attrs), "q", "gamma")
     lines = [(curve.label, curve.theory(theory.q_c, gamma=_GAMMAS)) for curve in curves]
-    if not (lines := [(label, q_c) for label, q_c in lines if np.isfinite(q_c).any()]):
+    lines = [(label, q_c) for label, q_c in lines if np.isfinite(q_c).any()]
+    if not lines:
         raise ValueError("the theory has no critical line for this model")
     with style.drawing_on(ax) as ax:
         for index, (label, q_c) in enumerate(lines):
-            label, dashes = label if len(curves) > 1 else "$q_c$", _DASHES[index % len(_DASHES)]
+            label = label if len(curves) > 1 else "$q_c$"
+            dashes = _DASHES[index % len(_DASHES)]
             ax.plot(_GAMMAS, q_c, label=label, color=style.colour(index), linestyle=dashes, linewidth=1.2)
         style.line(ax, "black", (":", "$1-γ$"), [0, 1], [1, 0])
         ax.text(0.72, 0.72, "localized", ha="center")

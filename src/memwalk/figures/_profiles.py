@@ -65,7 +65,7 @@ def profile(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
         if (dataset.mu < 2).any():
             ax.set_xscale("symlog", linthresh=1, linscale=0.6)
             step = 1 + int(np.log10(last * max(-first, 1))) // 6
-            powers = 10.0 ** np.arange(step * (step > 1), np.log10(2 * max(last, -first)), step)
+            powers = 10.0 ** np.arange(step if step > 1 else 0, np.log10(2 * max(last, -first)), step)
             ax.set_xticks([*-powers, 0, *powers])
             ax.set_xlim(2 * first - 0.4, 2 * last)
         else:

@@ -6,15 +6,16 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from memwalk import theory
 from memwalk.analysis.checks import needs
 from memwalk.fits import pool_seeds
 from memwalk.plotting import style
-from memwalk.plotting.curves import Each, named, split
+from memwalk.plotting.curves import Curve, Each, split
 from memwalk.plotting.sites import mark_sites, sites_of
+from memwalk.plotting.text import joined, named
 
 _NEVER: style.Key = ("o", "never on the trap")
 _MOST_PATHS = 100
+_LARGEST_DISC, _SMALLEST_DISC = 120, 1.5  # areas, in points²
 _EACH_WALKER = Each("walker", lambda curve: named(curve, ["walker"]))
 
 
@@ -59,19 +60,72 @@ def p0_distribution(dataset: xr.Dataset, ax: Axes | None = None, *, cumulative: 
                 ax.stairs(np.diff(below[whole]), ends[whole], color=shade, linewidth=0.9, label=label)
                 if below[0] > 0:
                     style.mark(ax, shade, _NEVER, 0, below[0])
-            style.mark(ax, shade, ("^", r"$P_0$, theory, $t=\infty$"), float(curve.theory(theory.p0)), 0)
+            style.mark(ax, shade, ("^", r"$P_0$, theory, $t=\infty$"), float(curve.limit()), 0)
         if cumulative:
             ax.set_xscale("symlog", linthresh=ends[1], linscale=0.5)
         else:
             ax.set_xlim(-0.04, 1.04)
-        ylabel = "share of walkers" + (" with at most that" if cumulative else f" per {width:.2g}")
+        ylabel = "cumulative share of walkers" if cumulative else f"share of walkers per bin of {width:.2g}"
         style.finish(ax, "a walker's late share of time on the trap", ylabel, title)
     return ax
+
+
+def _path_labels(curves: list[Curve]) -> list[str | None]:
+    """A legend is of use only while each walker has a colour of its own."""
+    return [curve.label if 1 < len(curves) <= len(style.COLOURS) else None for curve in curves]
+
+
+def _one_per_start(curves: list[Curve]) -> list[xr.Dataset]:
+    return list({str(curve.data.x0_site.values): curve.data for curve in curves}.values())
+
+
+def _draw_against_time(ax: Axes, curves: list[Curve], axis: int, *, far: bool) -> None:
+    t = curves[0].data.t.values
+    for index, (curve, label) in enumerate(zip(curves, _path_labels(curves), strict=True)):
+        position = curve.data.position.sel(axis=axis)
+        ax.plot(t, position, color=style.colour(index), linewidth=0.5, alpha=0.85, label=label)
+    for point in _one_per_start(curves):
+        for site in sites_of(point, "trap_site"):
+            style.line(ax, "black", (":", "trap"), t[[0, -1]], [site[axis]] * 2)
+        for site in sites_of(point, "x0_site"):
+            style.mark(ax, "black", ("s", "start"), 0, site[axis])
+    if far:
+        ax.set_yscale("symlog", linscale=2)
+        ax.locator_params("y", numticks=7)
+    if np.median(t) < t[-1] / 8:
+        ax.set_xscale("symlog")
+    else:
+        ax.locator_params("x", nbins=4)  # times have long labels
+
+
+def _draw_in_plane(ax: Axes, curves: list[Curve], axes: list[int], *, far: bool) -> None:
+    """A disc on each site that a walker has been on. Lines would be a blot, since resets cross and recross them."""
+    visited = [
+        np.unique(curve.data.position.sel(axis=axes).transpose("t", "axis"), axis=0, return_counts=True)
+        for curve in curves
+    ]
+    most = max(visits.max() for _, visits in visited)
+    for index, ((sites, visits), label) in enumerate(zip(visited, _path_labels(curves), strict=True)):
+        # Each walker is set off from the centre of a site in its own direction, so that none hides another.
+        angle = 2 * np.pi * index / len(curves)
+        x, y = sites.T + (0.22 if len(curves) > 1 else 0) * np.array([[np.cos(angle)], [np.sin(angle)]])
+        area = np.maximum(_LARGEST_DISC * visits / most, _SMALLEST_DISC)
+        ax.scatter(x, y, area, color=style.colour(index), alpha=0.7, linewidths=0, label=label)
+    for point in _one_per_start(curves):
+        mark_sites(ax, point, "black", *axes)
+    if far:
+        ax.set_xscale("symlog", linscale=2)
+        ax.set_yscale("symlog", linscale=2)
+        ax.locator_params(numticks=7)
+    else:
+        ax.set_aspect("equal", "datalim")
 
 
 @needs("position axis", over="t")
 def paths(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Single walkers, with the traps and the start: position against time on a line, and otherwise the plane.
+
+    In the plane, each site that a walker has visited gets a disc, whose area grows with the number of visits.
 
     Parameters
     ----------
@@ -94,32 +148,16 @@ def paths(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     """
     dataset = dataset if "axis" in dataset.dims else dataset.expand_dims("axis")
     title, curves = split(dataset, each=_EACH_WALKER, most=_MOST_PATHS)
-    axes, t = dataset.axis.values[:2].tolist(), dataset.t.values
+    axes = dataset.axis.values[:2].tolist()
     names = [f"$X_t$, axis {axis}" if (dataset.d > 1).any() else "$X_t$" for axis in axes]
+    far = bool(
+        abs(dataset.position).max() > 1000 and (dataset.mu < 2).any()
+    )  # one flight would flatten the rest
     with style.drawing_on(ax) as ax:
-        for index, curve in enumerate(curves):
-            position = curve.data.position.transpose("axis", "t").values[:2]
-            label = curve.label if 1 < len(curves) <= len(style.COLOURS) else None
-            line = (t, *position)[-2:]
-            ax.plot(*line, color=style.colour(index), linewidth=0.5, alpha=0.85, label=label)
-        for point in {str(c.data.x0_site.values): c.data for c in curves}.values():
-            if len(axes) == 2:
-                mark_sites(ax, point, "black", *axes)
-                continue
-            for site in sites_of(point, "trap_site"):
-                style.line(ax, "black", (":", "trap"), t[[0, -1]], [site[axes[0]]] * 2)
-            for site in sites_of(point, "x0_site"):
-                style.mark(ax, "black", ("s", "start"), 0, site[axes[0]])
-        if abs(dataset.position).max() > 1000 and (dataset.mu < 2).any():  # one flight would flatten the rest
-            for set_scale in (ax.set_yscale, ax.set_xscale)[: len(axes)]:
-                set_scale("symlog", linscale=2)
-            ax.locator_params("both" if len(axes) == 2 else "y", numticks=7)
-        elif len(axes) == 2:
-            ax.set_aspect("equal", "datalim")
-        if len(axes) == 1 and np.median(t) < t[-1] / 8:
-            ax.set_xscale("symlog")
-        elif len(axes) == 1:
-            ax.locator_params("x", nbins=4)  # times have long labels
-        xlabel, ylabel = ("$t$", *names)[-2:]
-        style.finish(ax, xlabel, ylabel, title)
+        if len(axes) == 1:
+            _draw_against_time(ax, curves, axes[0], far=far)
+            style.finish(ax, "$t$", names[0], title)
+        else:
+            _draw_in_plane(ax, curves, axes, far=far)
+            style.finish(ax, names[0], names[1], joined(title, "larger discs for more visits"))
     return ax

@@ -11,12 +11,12 @@ from memwalk.plotting import style
 
 
 def telling_bins(dataset: xr.Dataset) -> xr.Dataset:
-    """The bins of the profile but the overflow, and but the side n < 0 where that only mirrors the other."""
-    even = UNKNOWN_MODEL not in dataset.attrs and all(
-        model.is_symmetric(dataset) for model in models_in(dataset)
-    )
-    finite = np.isfinite(dataset.bin_lo.values + dataset.bin_hi.values)
-    return dataset.isel(bin=finite & ((dataset.bin.values >= 0) | (not even)))
+    """The profile without its overflow bins, and without the side n < 0 if that only mirrors the other."""
+    shown = np.isfinite(dataset.bin_lo.values + dataset.bin_hi.values)
+    symmetric = all(model.is_symmetric(dataset) for model in models_in(dataset))
+    if symmetric and UNKNOWN_MODEL not in dataset.attrs:
+        shown &= dataset.bin.values >= 0
+    return dataset.isel(bin=shown)
 
 
 def sites_of(point: xr.Dataset, name: str) -> list[tuple[int, ...]]:

@@ -1,5 +1,6 @@
 """How every figure looks: size, type, colours, symbols and legend."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -95,6 +96,16 @@ def mark(ax: Axes, shade: str, key: Key, x: float, y: float, error: float = np.n
         ax.plot(x, y, key[0], color=shade, markersize=6, mfc="none", mew=0.9, gid=key[1], zorder=4)
 
 
+def stationary(ax: Axes, shade: str, x: ArrayLike, y: ArrayLike) -> None:
+    """The t = ∞ theory, through points in any order. Where it is known at one alone, that gets a dash."""
+    x, y = np.broadcast_arrays(x, y)
+    known, order = np.isfinite(y), np.argsort(x)
+    if known.sum() == 1:
+        mark(ax, shade, ("_", STATIONARY[1]), x[known].item(), y[known].item())
+    else:
+        line(ax, shade, STATIONARY, x[order], y[order])
+
+
 def positive(values: ArrayLike) -> NDArray[np.float64]:
     """What a logarithmic axis can show."""
     return np.where(np.asarray(values) > 0, values, np.nan)
@@ -121,8 +132,10 @@ def _width(text: str) -> int:
 def _wrapped(title: str) -> str:
     rows: list[str] = []
     for part in re.split(r", (?![^(]*\))", title):
-        fits = rows and _width(rows[-1] + part) <= _TITLE_CHARACTERS
-        rows.append(f"{rows.pop()}, {part}" if fits else part)
+        if rows and _width(rows[-1] + part) <= _TITLE_CHARACTERS:
+            rows[-1] += f", {part}"
+        else:
+            rows.append(part)
     return ",\n".join(rows)
 
 
@@ -130,7 +143,7 @@ def _legend_columns(labels: list[str]) -> int:
     """The fewest columns that give the fewest rows and fit across a panel."""
     widths = list(map(_width, labels))
     for rows in range(1, len(labels)):
-        columns = np.array_split(widths, -(-len(labels) // rows))
+        columns = np.array_split(widths, math.ceil(len(labels) / rows))
         if sum(column.max() + _HANDLE_CHARACTERS for column in columns) <= _LEGEND_CHARACTERS:
             return len(columns)
     return 1

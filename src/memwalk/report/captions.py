@@ -9,20 +9,20 @@ P0_VS_Q = (
 P0_MAP = "Simulated P₀ over the (γ, q) plane."
 RELAXATION = "Share of walkers on the trap against time."
 PROFILE = (
-    "Late-time probability Pₙ of a site whose first coordinate is n, averaged over bins of sites. Bins whose "
+    "Late-time probability Pₙ that the walker's first coordinate is n, averaged over bins of sites. Bins whose "
     "error bar reaches 0 are left out, and so is n < 0 if the walk is symmetric."
 )
-MSD = "Mean squared distance of the position Xₜ from the start x₀, without a trap at the origin."
-MAPS = "Where the walkers are, in the first two coordinates x and y; white sites hold none."
+MSD = "Mean squared distance of the position Xₜ from the start x₀, for γ = 0."
+MAPS = "Where the walkers are, in the first two coordinates x and y; no walker is on a white site."
 ERROR_BARS = "Error bars are one standard error, and often smaller than the symbols."
 
 TERMS = {
     "t": "time, in steps, up to t_max",
-    "P₀": "share of time on the trap at the origin, over t_max/2 < t ≤ t_max; P₀(t) is that at the time t",
+    "P₀": "share of time on the trap at the origin, over t_max/2 < t ≤ t_max. P₀(t) is the share of walkers there at t",
     "q_c": "the threshold: for q above it the walker localizes, which means that P₀ stays above 0 for ever",
     "Pₙ": "late-time probability that the first coordinate is n",
     "x₀": "the site where the walkers start",
-    "point": "one combination of the parameters; with one of its seeds, it is a cell",
+    "point": "one combination of the parameters, with the walkers of all its seeds",
     "theory, t = ∞": "the state in which the walk settles",
-    "theory, finite t": "an approximation of the way there from a start on the trap, known to run high",
+    "theory, finite t": "an approximation to P₀ on the way there, for a start on the trap; it tends to be too high",
 }

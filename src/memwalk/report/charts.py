@@ -7,18 +7,24 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from memwalk import theory
-from memwalk.analysis.labels import p0_in_time, place_of, symbols_of
+from memwalk.analysis.labels import p0_in_time, symbols_of
 from memwalk.analysis.predictions import predicted
 from memwalk.fits import pool_seeds
-from memwalk.models import DEFAULTS
 from memwalk.plotting.sites import telling_bins
-from memwalk.report.page import Chart, Picker, number
+from memwalk.plotting.text import plain_title, value_texts
+from memwalk.report.page import Chart, Picker
 from memwalk.report.selection import at_most, has_threshold, left_out, sample
 
 # These bound the page at about 10 MB of data, and what is read to pool the seeds.
 _MOST_POINTS, _MOST_CELLS = 2000, 50_000
 _NEAREST = 9  # values of q in the closer look
 _OF_A_POINT = ("p0", "p0_err", "p0_theory", "p0_finite", "q_c", "first_passage_median")
+_PICKER_CHARTS = {
+    "relaxation": "Relaxation",
+    "profile": "Profile",
+    "spread": "Do all walkers learn?",
+    "found": "First passage",
+}
 
 
 def _listed(values: ArrayLike) -> list[float | None]:
@@ -30,26 +36,26 @@ def _series(name: str, index: int, x: ArrayLike, y: ArrayLike, **more: object) -
     return {"name": name, "colour": index, "x": _listed(x), "y": _listed(y), **more}
 
 
-def _title(plane: xr.Dataset, *varying: str) -> str:
-    at_default = [
-        name for name, default in DEFAULTS.items() if name in plane.coords and plane[name] == default
-    ]
-    return place_of(plane.drop_vars([*varying, *at_default]))
+def _curve_names(plane: xr.Dataset) -> list[str]:
+    if "gamma" not in symbols_of(plane):
+        return ["simulation"]
+    return [f"γ = {text}" for text in value_texts(plane.gamma)]
 
 
 def differences(planes: list[xr.Dataset]) -> list[Chart]:
-    """P0 less the t = ∞ theory, for each plane that has one."""
+    """P0 − the t = ∞ theory against q, for each plane that has a theory and several values of q."""
     charts = []
     for plane in planes:
+        if plane.q.size == 1 or not (plane.p0 - plane.p0_theory).count():
+            continue
         series = []
-        p0, error, limit, finite = (plane[name].values.T for name in _OF_A_POINT[:4])
-        for i, gamma in enumerate(plane.gamma.values):
+        for i, name in enumerate(_curve_names(plane)):
+            line = plane.isel(gamma=i)
             series += [
-                _series(f"γ = {number(gamma, 12)}", i, plane.q, p0[i] - limit[i], error=_listed(error[i])),
-                _series("theory, finite t", i, plane.q, finite[i] - limit[i], dash="dash"),
+                _series(name, i, line.q, line.p0 - line.p0_theory, error=_listed(line.p0_err)),
+                _series("theory, finite t", i, line.q, line.p0_finite - line.p0_theory, dash="dash"),
             ]
-        if np.isfinite(p0 - limit).any():
-            charts.append(Chart(_title(plane, "q", "gamma"), "q", "P₀ less theory, t = ∞", series))
+        charts.append(Chart(plain_title(plane, but=("q", "gamma")), "q", "P₀ − theory at t = ∞", series))
     return charts
 
 
@@ -65,12 +71,12 @@ def thresholds(planes: list[xr.Dataset]) -> list[Chart]:
             x, fine = line.q - q_c, np.union1d(line.q, np.linspace(q_c, line.q.values[-1], 25))
             limit = predicted(theory.p0, line, q=xr.DataArray(fine))
             series += [
-                _series(f"γ = {number(line.gamma.item(), 12)}", i, x, line.p0, error=_listed(line.p0_err)),
+                _series(_curve_names(plane)[i], i, x, line.p0, error=_listed(line.p0_err)),
                 _series("theory, t = ∞", i, fine - q_c, limit, dash="solid"),
                 _series("theory, finite t", i, x, line.p0_finite, dash="dash"),
             ]
         if series:
-            charts.append(Chart(_title(plane, "q", "gamma"), "q − q_c", "P₀", series))
+            charts.append(Chart(plain_title(plane, but=("q", "gamma")), "q − q_c", "P₀", series))
     return charts
 
 
@@ -95,22 +101,24 @@ def picker(dataset: xr.Dataset) -> tuple[Picker, str]:
     """The data of every point, or of a thinner grid; and a sentence that then says so."""
     grid = at_most(dataset, max(min(_MOST_POINTS, _MOST_CELLS // dataset.seed.size), 1))
     in_time = grid.isel(t=slice(1, None))
-    curves = _profiles(grid)
-    n = curves["profile"]
+    points: dict[str, object] = {name: _listed(grid[name]) for name in _OF_A_POINT}
+    points |= {name: grid[name].values.ravel().tolist() for name in ("verdict", "profile_verdict")}
+    data: dict[str, object] = {"points": points, "t": _listed(in_time.t), "share": _listed(grid.share)}
+
+    curves = {"spread": pool_seeds(grid, "p0_distribution")[0].cumsum("share", skipna=False)}
     curves["p0_t"], curves["p0_t_err"] = pool_seeds(in_time, p0_in_time(grid))
     curves["found"], curves["found_err"] = pool_seeds(in_time, "found")
-    curves["spread"] = pool_seeds(grid, "p0_distribution")[0].cumsum("share", skipna=False)
-    data: dict[str, object] = {
-        "curves": {name: _packed(values, grid.p0) for name, values in curves.items()},
-        "points": {name: _listed(grid[name]) for name in _OF_A_POINT}
-        | {name: grid[name].values.ravel().tolist() for name in ("verdict", "profile_verdict")},
-        "t": _listed(in_time.t),
-        "n": _listed(np.sign(n.bin) * np.sqrt(n.bin_lo * n.bin_hi)),
-        "share": _listed(grid.share),
-    }
-    place = sample(grid)
-    menus = [
-        (symbol, [number(x, 12) for x in grid[axis].values], place[axis])
-        for axis, symbol in ((str(dim), symbols_of(grid)[str(dim)]) for dim in grid.p0.dims)
-    ]
-    return Picker(menus, data), left_out([grid], dataset)
+    shown = dict(_PICKER_CHARTS)
+    if "occupation" in grid:
+        curves |= _profiles(grid)
+        bins = curves["profile"]
+        data["n"] = _listed(np.sign(bins.bin) * np.sqrt(bins.bin_lo * bins.bin_hi))
+    else:
+        del shown["profile"]
+    data["curves"] = {name: _packed(values, grid.p0) for name, values in curves.items()}
+
+    # An axis without a symbol has one value, so the menus still give a point's place in the data.
+    place, symbols = sample(grid), symbols_of(grid)
+    axes = [str(dim) for dim in grid.p0.dims if dim in symbols]
+    menus = [(symbols[axis], value_texts(grid[axis]), place[axis]) for axis in axes]
+    return Picker(menus, shown, data), left_out([grid], dataset)

@@ -15,6 +15,8 @@ from memwalk.errors import MemwalkError
 from memwalk.plotting.style import COLOURS, PANEL
 from memwalk.report.plates import Plate
 
+_LONGEST_WORD = 20  # characters
+
 
 @dataclass(frozen=True)
 class Table:
@@ -33,6 +35,7 @@ class Chart(NamedTuple):
 
 class Picker(NamedTuple):
     menus: list[tuple[str, list[str], int]]  # a symbol, its values, and the one that is chosen at first
+    charts: dict[str, str]  # the title of each, by its name in charts.html
     data: dict[str, object]
 
 
@@ -47,9 +50,7 @@ class Section:
     picker: Picker | None = None
 
 
-def number(value: float | str, digits: int = 4) -> str:
-    if isinstance(value, str):  # the label of a site
-        return value.replace("-", "−")
+def number(value: float, digits: int = 4) -> str:
     if math.isnan(value):
         return "–"
     return f"{value:.{digits}g}".replace("inf", "∞").replace("-", "−")
@@ -65,6 +66,15 @@ def measured(value: float, error: float) -> str:
         return number(value)
     places = max(1 - math.floor(math.log10(error)), 0)
     return f"{fixed(value, places)} ± {fixed(error, places)}"
+
+
+def _class_of(entry: str) -> str:
+    """The style of an entry of a table. Only a word that may be wider than a phone can be broken."""
+    if entry in ("agrees", "relaxing", "disagrees"):
+        return entry
+    if "±" in entry:
+        return "measured"
+    return "long" if any(len(word) > _LONGEST_WORD for word in entry.split()) else ""
 
 
 def _plotly() -> str:
@@ -95,6 +105,7 @@ def write_page(
     templates = jinja2.Environment(
         loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
     )
+    templates.globals["class_of"] = _class_of
     style, scripts = templates.get_template("style.html").render(), []
     if any(section.charts or section.picker for section in sections):
         scripts = [_plotly(), templates.get_template("charts.html").render(colours=COLOURS)]

@@ -67,7 +67,7 @@ def sample(dataset: xr.Dataset, *, away: bool = False) -> dict[str, int]:
     base = [v[name] == DEFAULTS[name] for name in DEFAULTS if name in v]
     score = v["p0"].notnull()
     for wish in (from_trap(dataset).variable != away, v["gamma"] > 0, *base, crosses):
-        score = 2 * score + wish
+        score = 2 * score + wish  # so each wish outweighs all the later ones
     # Ties go to the middle of each axis.
     for dim, size in dataset.p0.sizes.items():
         off = xr.Variable([dim], abs(np.arange(size) - size // 2) / size)
@@ -98,10 +98,10 @@ def left_out(parts: list[xr.Dataset], dataset: xr.Dataset) -> str:
     shown = sum(part.p0.size for part in parts)
     if shown == dataset.p0.size:
         return ""
-    counts = (
-        f"{kept:,} of {dataset[axis].size:,} values of {symbol}"
-        for axis, symbol in symbols_of(dataset).items()
-        if (kept := len({x for part in parts for x in part[axis].values.flat})) < dataset[axis].size
-    )
-    axes = ", ".join(counts)
-    return f" Shown: {shown:,} of {dataset.p0.size:,} points{axes and f' ({axes})'}; sweep.zarr has the rest."
+    counts = []
+    for axis, symbol in symbols_of(dataset).items():
+        kept = len({value for part in parts for value in part[axis].values.flat})
+        if kept < dataset[axis].size:
+            counts.append(f"{kept:,} of {dataset[axis].size:,} values of {symbol}")
+    which = f" ({', '.join(counts)})" if counts else ""
+    return f" Shown: {shown:,} of {dataset.p0.size:,} points{which}; sweep.zarr has the rest."

@@ -5,15 +5,17 @@ import xarray as xr
 
 from memwalk.analysis.labels import symbols_of
 from memwalk.display.units import count
+from memwalk.fits import pool_seeds
 from memwalk.models import models_in
 from memwalk.models.base import Column
+from memwalk.plotting.text import plain_title, value_texts
 from memwalk.report.page import Table, fixed, measured, number
 
 MOST_ROWS = 200
 # In the order of the table of points.
 MEANINGS = {
     "disagrees": "outside the tolerance, by more than finite time or chance can account for",
-    "relaxing": "outside the tolerance, but slow relaxation is not ruled out; that does not show it to be the cause",
+    "relaxing": "outside the tolerance, but finite time or chance could be the cause",
     "no_theory": "no theory applies",
     "missing": "not computed yet",
     "agrees": "within the tolerance of the t = ∞ theory",
@@ -23,7 +25,7 @@ _THEORY = {"p0_theory": Column("theory, t = ∞", 4), "p0_finite": Column("theor
 _DETAILS = {
     "t_needed": Column("t needed", 1, "a rough t_max from which the point would agree"),
     "profile_distance": Column(
-        "profile gap", 2, "the most by which the probability of an interval misses the theory"
+        "profile gap", 2, "the largest difference from theory in the probability of an interval of sites"
     ),
 }
 
@@ -34,6 +36,15 @@ def _numbers(dataset: xr.Dataset) -> dict[str, Column]:
     return {name: column for name, column in (_THEORY | of_models | _DETAILS).items() if name in dataset}
 
 
+def _verdicts(dataset: xr.Dataset) -> dict[str, str]:
+    """The verdicts for which some point has a theory, each with what it is a verdict on."""
+    return {
+        name: subject
+        for name, subject in _VERDICTS.items()
+        if not dataset[name].isin(["no_theory", "missing"]).all()
+    }
+
+
 def tally(verdict: xr.DataArray) -> list[str]:
     """How many points have each verdict, in the order of `MEANINGS`."""
     words = verdict.values
@@ -41,14 +52,16 @@ def tally(verdict: xr.DataArray) -> list[str]:
 
 
 def verdict_counts(dataset: xr.Dataset) -> Table:
-    """Only the verdicts that occur."""
-    columns = [tally(dataset[name]) for name in _VERDICTS]
-    rows = zip(MEANINGS, *columns, MEANINGS.values(), strict=True)
-    return Table(
-        "Points by their verdict on P₀, and on the profile.",
-        ["verdict", *_VERDICTS.values(), "meaning"],
-        [list(row) for row in rows if row[1:3] != ("0", "0")],
-    )
+    """A row for each verdict that occurs."""
+    verdicts = _verdicts(dataset) or {"verdict": _VERDICTS["verdict"]}
+    counts = zip(*(tally(dataset[name]) for name in verdicts), strict=True)
+    rows = [
+        [word, *numbers, meaning]
+        for (word, meaning), numbers in zip(MEANINGS.items(), counts, strict=True)
+        if set(numbers) != {"0"}
+    ]
+    caption = f"Number of points by their verdict on {' and on the '.join(verdicts.values())}."
+    return Table(caption, ["verdict", *verdicts.values(), "meaning"], rows)
 
 
 def _worst_first(dataset: xr.Dataset) -> xr.Dataset:
@@ -58,45 +71,56 @@ def _worst_first(dataset: xr.Dataset) -> xr.Dataset:
     rank[(dataset.profile_verdict.values.ravel() == "disagrees") & (rank > 0)] = 1
     gap = np.nan_to_num(abs(dataset.p0 - dataset.p0_theory).values.ravel())
     places = np.unravel_index(np.lexsort((-gap, rank))[:MOST_ROWS], dataset.p0.shape)
-    shown = dataset[["p0", "p0_err", *_VERDICTS, *_numbers(dataset)]]
+    numbers = ["p0", *_numbers(dataset)]
+    errors = [f"{name}_err" for name in numbers if f"{name}_err" in dataset]
+    shown = dataset[[*_VERDICTS, *numbers, *errors]]
     return shown.isel({dim: xr.Variable("row", i) for dim, i in zip(dataset.p0.dims, places, strict=True)})
 
 
+def _entries(points: xr.Dataset, name: str, digits: int) -> list[str]:
+    """A column of the table of points. A simulated variable has its seeds pooled, and its error."""
+    if f"{name}_err" not in points:
+        return [number(value, digits) for value in points[name].values]
+    mean, error = pool_seeds(points, name)
+    return list(map(measured, mean.values, error.values))
+
+
 def point_table(dataset: xr.Dataset) -> Table:
-    points = _worst_first(dataset)
-    columns = {
-        symbol: [number(x, 12) for x in points[axis].values]
+    points, verdicts = _worst_first(dataset), _verdicts(dataset)
+    columns = [
+        (symbol, value_texts(points[axis]))
         for axis, symbol in symbols_of(dataset).items()
         if axis in dataset.dims
-    }
-    columns |= {f"verdict: {title}": list(map(str, points[name].values)) for name, title in _VERDICTS.items()}
-    columns["P₀"] = list(map(measured, points.p0.values, points.p0_err.values))
-    caption = "Points that do not agree come first, by their distance from the t = ∞ theory."
+    ]
+    columns += [(f"verdict: {subject}", points[name].values.tolist()) for name, subject in verdicts.items()]
+    columns.append(("P₀", list(map(measured, points.p0.values, points.p0_err.values))))
+    caption = ["Errors are one standard error."]
+    if (dataset.verdict == "relaxing").any() or (dataset.verdict == "disagrees").any():
+        caption.append("Points that do not agree come first, by their distance from the t = ∞ theory.")
     for name, (title, digits, meaning) in _numbers(dataset).items():
         if points[name].count():
-            columns[title] = [number(x, digits) for x in points[name].values]
+            columns.append((title, _entries(points, name, digits)))
             if meaning:
-                caption += f" “{title}” is {meaning}."
+                caption.append(f"“{title}” is {meaning}.")
     if left_out := dataset.p0.size - points.sizes["row"]:
-        caption += f" Left out here, and listed in summary.csv: {count(left_out, 'point')}."
-    rows = [list(row) for row in zip(*columns.values(), strict=True)]
-    return Table(caption, list(columns), rows, folded="The points, one by one")
+        caption.append(f"Left out here, and listed in summary.csv: {count(left_out, 'point')}.")
+    header, entries = zip(*columns, strict=True)
+    rows = [list(row) for row in zip(*entries, strict=True)]
+    return Table(" ".join(caption), list(header), rows, folded="The points, one by one")
 
 
 def threshold_table(planes: list[xr.Dataset]) -> list[Table]:
-    """q_c for the curves of P0 against q, if any has one."""
-    axes = {
-        axis: symbol for axis, symbol in symbols_of(planes[0]).items() if axis not in ("q", "gamma", "x0")
-    }
+    """q_c in theory for the curves of P0 against q, if any has one."""
     gammas = np.unique(np.concatenate([plane.gamma for plane in planes]))
-    rows = {
-        ", ".join(f"{symbol} = {number(plane[axis].item(), 12)}" for axis, symbol in axes.items()): q_c
-        for plane in planes
-        if np.isfinite(q_c := plane.q_c.isel(q=0).reindex(gamma=gammas).values).any()
-    }
-    table = Table(
-        "q_c in theory. Where it is 0, any q > 0 and γ > 0 localize the walker. summary.csv has it for every point.",
-        ["walk", *(f"γ = {number(gamma, 12)}" for gamma in gammas)],
-        [[walk, *(fixed(x, 5) if x else "0" for x in q_c)] for walk, q_c in rows.items()],
-    )
-    return [table] if rows else []
+    rows = {}
+    for plane in planes:
+        q_c = plane.q_c.isel(q=0).reindex(gamma=gammas).values
+        if np.isfinite(q_c).any():
+            rows[plain_title(plane, but=("q", "gamma", "x0"))] = [fixed(x, 5) if x else "0" for x in q_c]
+    if not rows:
+        return []
+    caption = "q_c in theory; summary.csv has it for every point."
+    if any("0" in row for row in rows.values()):
+        caption += " Where it is 0, any q > 0 and γ > 0 localize the walker."
+    header = [f"γ = {text}" for text in value_texts(gammas)] if "gamma" in symbols_of(planes[0]) else ["q_c"]
+    return [Table(caption, ["walk", *header], [[walk, *row] for walk, row in rows.items()])]

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection
-from functools import partial
 from typing import TYPE_CHECKING
 
-import memwalk
-from memwalk.models.base import Design, Figure, Model, Panel, Parameter
+from memwalk.models.base import Design, Figure, Model, Parameter
 from memwalk.parsing.number import Number
 from memwalk.parsing.refusal import Refusal
 
@@ -19,27 +17,12 @@ if TYPE_CHECKING:
     from memwalk.report.gallery import Gallery
 
 _IN_TIME = ("p0_t", "p0_late")
-_CAPTION = (
-    "(a) P₀ against the parameter of forgetting. (b) The histogram of each walker's own share of late time on the "
-    "trap, which is broad where localization comes and goes. ({}) The distance of P₀ from where a walker that forgets "
-    "nothing ends up: a curve that keeps falling leads to the same state, and the lowest gets there first."
-)
 
 
 def _design(gallery: Gallery) -> Design:
-    figures = memwalk.figures
-    axis = "forget_time" if "forget_time" in gallery.dataset.coords else "forget_power"
-    line = gallery.cut({axis: gallery.MOST_VALUES, "q": gallery.MOST_CURVES})
-    near = gallery.cut({axis: gallery.MOST_CURVES + 1})
-    far = gallery.cut({axis: gallery.MOST_CURVES + 1}, away=True)
-    panels: list[Panel] = [
-        partial(figures.p0_vs_parameter, line, name=axis),
-        partial(figures.p0_distribution, near),
-        partial(figures.forgetting, near),
-    ]
-    if near.x0_site == far.x0_site:
-        return Design(_CAPTION.format("c"), panels)
-    return Design(_CAPTION.format("c, d"), [*panels, partial(figures.forgetting, far)])
+    from memwalk.models.forgetting.figures import design
+
+    return design(gallery)
 
 
 class Forgetting(Model):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Self
@@ -11,7 +12,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, ValidationInfo
 
 import memwalk
-from memwalk.display.units import format_list, format_shares
+from memwalk.display.units import count, format_list, format_shares
 from memwalk.models.base import Coordinate, Design, Figure, Finding, Formula, Model, Setting
 from memwalk.models.lattice import PROBABILITY
 from memwalk.moments import Estimate, Floats, Moments, Variable
@@ -42,10 +43,6 @@ if TYPE_CHECKING:
 
 MOST_TRAPS = 64  # with the one at the origin
 _SPELLING = Spelling(synonyms={"gamma": "γ"}, guesses={"at": "x site position"})
-_CAPTION = (
-    "(a) The share of time on each trap against time: where two curves cross, one trap takes over from the other. "
-    "(b) The share of walkers that have been on each. (c) The late shares against the reset probability q."
-)
 
 
 class Trap(Section):
@@ -53,6 +50,10 @@ class Trap(Section):
 
     at: Annotated[Site, schema(COORDINATE, SITE_SCHEMA)]
     gamma: Annotated[float, *scalar(PROBABILITY)]
+
+    @property
+    def name(self) -> str:
+        return f"the trap at {site_label(self.at).replace('-', '−')} (γ = {self.gamma:g})"
 
 
 def _read_traps(value: object, info: ValidationInfo) -> list[dict[str, object]]:
@@ -128,19 +129,9 @@ def _p0(
 
 
 def _design(gallery: Gallery) -> Design:
-    line, figures = gallery.cut({"q": gallery.MOST_VALUES}), memwalk.figures
-    by_use = np.argsort(-line.p_trap.fillna(0).sum("q").values[1:], kind="stable") + 1
-    kept = {"trap": [0, *np.sort(by_use[: gallery.MOST_CURVES - 1])]}
-    point = gallery.cut().isel(kept)
-    caption = _CAPTION
-    if line.trap.size > gallery.MOST_CURVES:
-        caption += " Only the origin and the most used traps are drawn."
-    panels = [
-        partial(figures.trap_shares, point),
-        partial(figures.traps_found, point),
-        partial(figures.trap_shares, line.isel(kept), against="q"),
-    ]
-    return Design(caption, panels)
+    from memwalk.models.traps.figures import design
+
+    return design(gallery)
 
 
 class Traps(Model):
@@ -223,8 +214,21 @@ class Traps(Model):
         return False
 
     def headline(self, dataset: xr.Dataset, so_far: str) -> str:
-        best = dataset.p_trap.isel(trap=slice(1, None)).max("trap", skipna=False)
-        return f"{so_far} at the origin and {format_shares(best.min(), best.max())} on the best of the others"
+        """It names the trap that the walkers use most, which need not be the one with the greatest γ."""
+        shares = dataset.p_trap.transpose(..., "trap").values.reshape(-1, dataset.trap.size)[:, 1:]
+        shares = shares[np.isfinite(shares).all(axis=1)]  # of the points that are computed
+        greatest = shares.max(axis=1, initial=0)
+        if not greatest.any():
+            return f"{so_far} at the origin, and none on any other trap"
+        spent = f"{so_far} at the origin, and {format_shares(greatest.min(), greatest.max())} on"
+        winners = Counter(shares[greatest > 0].argmax(axis=1).tolist()).most_common()
+        first = self.traps[winners[0][0]].name
+        if len(self.traps) == 1:
+            return f"{spent} {first}"
+        if len(winners) == 1:
+            return f"{spent} {first}, the most used of the others"
+        each = [f"{self.traps[index].name} for {count(points, 'point')}" for index, points in winners]
+        return f"{spent} the most used of the others, which is {format_list(each)}"
 
     def table_rows(self) -> list[tuple[str, str, list[str]]]:
         traps = [f"γ = {trap.gamma} at {list(trap.at)}" for trap in self.traps]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from functools import partial
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import xarray as xr
@@ -11,17 +12,22 @@ from numpy.typing import ArrayLike, NDArray
 
 from memwalk import theory
 from memwalk.analysis.checks import needs, require
+from memwalk.models.base import Design, Panel
 from memwalk.plotting import style
 from memwalk.plotting.curves import Curve, Each, split
 from memwalk.plotting.in_time import against_time
 from memwalk.plotting.scales import final_stretch, parameter_axis
+from memwalk.plotting.text import lettered, value_texts
+
+if TYPE_CHECKING:
+    from memwalk.report.gallery import Gallery
 
 _SOURCE = "It is recorded for a sweep with traps."
 
 
 def _label(curve: xr.Dataset) -> str:
-    site, gamma = str(curve.trap_site.item()).replace("-", "−"), curve.trap_gamma.item()
-    return f"trap at {site}" if np.isnan(gamma) else f"trap at {site}, $γ$ = {gamma:.12g}"
+    (site,), (gamma,) = value_texts(curve.trap_site), value_texts(curve.trap_gamma)
+    return f"trap at {site}" if np.isnan(curve.trap_gamma) else f"trap at {site}, $γ$ = {gamma}"
 
 
 _EACH_TRAP = Each("trap", _label)
@@ -63,7 +69,10 @@ def trap_shares(dataset: xr.Dataset, ax: Axes | None = None, *, against: Literal
         raise ValueError(f"against must be 't' or 'q', got {against!r}")
 
     def limit(ax: Axes, shade: str, curve: Curve) -> None:
-        style.line(ax, shade, style.STATIONARY, final_stretch(curve.data), [_share(curve)] * 2)
+        share = curve.stored("p_trap_theory")
+        if np.isnan(share):
+            share = _share(curve)
+        style.line(ax, shade, style.STATIONARY, final_stretch(curve.data), [share] * 2)
 
     if against == "t":
         require(dataset, "figures.trap_shares", "", over="t")
@@ -74,7 +83,11 @@ def trap_shares(dataset: xr.Dataset, ax: Axes | None = None, *, against: Literal
         q = np.append(q[:-1:4], q[-1])  # each value costs an eigenvalue problem
         for index, curve in enumerate(curves):
             style.symbols(ax, index, curve.label, curve.data.q, curve.data.p_trap, curve.data.p_trap_err)
-            style.line(ax, style.colour(index), style.STATIONARY, q, _share(curve, q=q))
+            share, shade = _share(curve, q=q), style.colour(index)
+            if np.isfinite(share).any():
+                style.line(ax, shade, style.STATIONARY, q, share)
+            else:
+                style.stationary(ax, shade, curve.data.q, curve.stored("p_trap_theory"))
         style.finish(ax, "$q$", "share of time on the trap", title)
     return ax
 
@@ -103,3 +116,22 @@ def traps_found(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> ax = memwalk.figures.traps_found(sweep.sel(q=0.1))
     """
     return against_time(dataset, ax, "trap_found", "share that has found the trap", each=_EACH_TRAP)
+
+
+def design(gallery: Gallery) -> Design:
+    """The report's figure, which has the origin's trap and the most used of the others."""
+    line = gallery.cut({"q": gallery.MOST_VALUES})
+    by_use = np.argsort(-line.p_trap.fillna(0).sum("q").values[1:], kind="stable") + 1
+    kept = {"trap": [0, *np.sort(by_use[: gallery.MOST_CURVES - 1])]}
+    point = gallery.cut().isel(kept)
+    panels: list[tuple[str, Panel]] = [
+        ("The share of time on each trap, against time.", partial(trap_shares, point)),
+        ("The share of walkers that have been on each trap.", partial(traps_found, point)),
+    ]
+    if line.q.size > 1:
+        caption = "The late shares of time against the reset probability q."
+        panels.append((caption, partial(trap_shares, line.isel(kept), against="q")))
+    figure = lettered(panels)
+    if line.trap.size > gallery.MOST_CURVES:
+        return figure._replace(caption=f"{figure.caption} Only the origin and the most used traps are drawn.")
+    return figure

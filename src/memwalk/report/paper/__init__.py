@@ -19,7 +19,7 @@ __all__ = ["write_paper"]
 _PARAMETERS = [CELL_AXES[name] for name in ("q", "gamma", "mu", "d", "tau")]
 _TERMS = {parameter.symbol: parameter.meaning for parameter in _PARAMETERS} | captions.TERMS
 _TERMS |= {
-    "N": "positions that a walker keeps, if not all",
+    "N": "number of past positions that a walker keeps in a bounded history",
     "ξ": "the length over which the profile Pₙ decays",
     "β, ν": "exponents: near q_c, P₀ grows as (q − q_c)^β, and the width of the profile as (q − q_c)^−ν",
     "q*": "the rate of resets onto the trap",

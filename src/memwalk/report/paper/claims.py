@@ -38,7 +38,11 @@ def dimensions(sweeps: Sweeps) -> Section:
 
 
 def _regime(mu: float, d: float) -> str:
-    return "d < μ" if d < mu else "μ < d < 2μ" if d < 2 * mu else "d = 2μ" if d == 2 * mu else "d > 2μ"
+    if d < mu:
+        return "d < μ"
+    if d < 2 * mu:
+        return "μ < d < 2μ"
+    return "d = 2μ" if d == 2 * mu else "d > 2μ"
 
 
 def exponents(sweeps: Sweeps) -> Section:
@@ -63,7 +67,8 @@ def exponents(sweeps: Sweeps) -> Section:
     panels = (partial(figures.critical_scaling, drawn, exponent=name) for name in ("beta", "nu"))
     plates, tables = sweeps.plate("07_exponents", caption, *panels), [slopes]
 
-    if (line := sweeps.select("line", mu=2)).mu == 2:
+    line = sweeps.select("line", mu=2)
+    if line.mu == 2:
         caption = "Localization length from the decay of the simulated profile."
         plates += sweeps.plate("07_length", caption, partial(figures.localization_length, line))
         lengths = fits.localization_length(sweeps.select("line", mu=2, q=[0.1, 0.5, 0.9]))

@@ -50,7 +50,7 @@ def transition(sweeps: Sweeps) -> Section:
 
     caption = (
         "(a) P₀ over the last fifth of the time up to t, and with a trap that empties and refills with probability "
-        f"τ a step. (b) {captions.P0_VS_Q}"
+        f"τ per step. (b) {captions.P0_VS_Q}"
     )
     in_time = partial(figures.p0_at_times, sweeps.select("levy", gamma=0.9))
     return Section(

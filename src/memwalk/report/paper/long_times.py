@@ -62,9 +62,7 @@ def closing(sweeps: Sweeps) -> Section:
         for difference in (False, True)
         for name in ("long_levy", "long_cubic")
     )
-    caption = (
-        "(a, b) P₀ over the window that ends at t, on the t = ∞ theory. (c, d) The same less that theory."
-    )
+    caption = "(a, b) P₀ over the window that ends at t, with the t = ∞ theory. (c, d) P₀ − theory."
     return Section("11. The transition itself", plates=sweeps.plate("11_long_times", caption, *panels))
 
 
@@ -101,8 +99,8 @@ def exponent(sweeps: Sweeps) -> Section:
 
     caption = (
         "The local exponent, over a doubling of q − q_c, with the theory's q_c. P₀ is the mean over the last 30% of "
-        "ln t, less its bias; points that need a longer history are left out. As q → q_c the theory tends to β, "
-        "which is 1 with a logarithm in (a) and 2 in (b)."
+        "ln t, with its bias subtracted; points that need a longer history are left out. As q → q_c the "
+        "theory tends to β, which is 1 with a logarithm in (a) and 2 in (b)."
     )
     panels = (partial(panel, sweeps.select(name)) for name in ("long_levy", "long_cubic"))
     return Section("12. The local exponent", plates=sweeps.plate("12_local_exponent", caption, *panels))
@@ -132,7 +130,7 @@ def exactness(sweeps: Sweeps) -> Section:
     )
     table = Table(
         "The last three columns are in units of 1e-4. The last is what the finite-time theory leaves unsettled.",
-        ["μ", "d", "τ", "q", "theory", "simulation less theory", "bias subtracted", "unsettled"],
+        ["μ", "d", "τ", "q", "theory", "simulation − theory", "bias subtracted", "unsettled"],
         rows,
     )
     return Section("13. Is the theory exact?", [method], tables=[table])
