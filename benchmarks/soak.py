@@ -140,7 +140,11 @@ def _far_cluster(out: Path) -> Iterator[FarCluster]:
 
 
 def _workers_of(process: psutil.Process) -> list[psutil.Process]:
-    return [child for child in process.children(recursive=True) if "tracker" not in " ".join(child.cmdline())]
+    return [
+        child
+        for child in process.children(recursive=True)
+        if "resource_tracker" not in " ".join(child.cmdline())
+    ]
 
 
 def _strike(pid: int, victim: str, far: FarCluster | None, rng: random.Random) -> bool:
