@@ -46,8 +46,9 @@ _where = _options(
     click.option("--memory", metavar="SIZE", help="The most memory for one worker, as in 4GB."),
     click.option("--site", type=_PATH, help="A file that says where to run, such as on Slurm."),
 )
+_address = click.option("--address", help="Use the workers of the Dask scheduler at this address.")
 _how = _options(
-    click.option("--address", help="Use the workers of the Dask scheduler at this address."),
+    _address,
     click.option("--submit", is_flag=True, help="Run the driver as a batch job too, and return."),
     click.option("--shard", metavar="I/N", help="Compute only share I of N, here, and write no results."),
     click.option("--dry-run", "-n", is_flag=True, help="Print the cost and the job script; run nothing."),
@@ -157,6 +158,20 @@ def run(config: Path, submit: bool, dry_run: bool, **flags: Unpack[Flags]) -> No
 def paper(submit: bool, dry_run: bool, **flags: Unpack[Flags]) -> None:
     """Reproduce the figures of arXiv:1708.05614."""
     carry_out(read_state(None, flags, echo=True), submit=submit, dry_run=dry_run)
+
+
+@main.command()
+@click.option("--error", default=1e-3, show_default=True, help="The error of q_c to reach.")
+@click.option("--cpu-hours", default=1.0, show_default=True, help="The most CPU time to spend on simulation.")
+@_options(_config, _out, _name, _set, _where, _address)
+def threshold(config: Path, error: float, cpu_hours: float, **flags: Unpack[Flags]) -> None:
+    """Find q_c from simulation, between the least and the greatest q of a sweep."""
+    from memwalk.pipeline.request import read_request
+
+    request = read_request(config, **flags)
+    from memwalk.threshold.search import find_thresholds
+
+    find_thresholds(request, error, cpu_hours)
 
 
 @main.command()

@@ -73,6 +73,7 @@ class Rules:
         self._invocation = read_invocation(workflow)
         asked = read_workflow_config(config, self._invocation)
         self._request, self._folder, self._overrides = asked.request, asked.folder, asked.overrides
+        self._threshold_options = asked.threshold_options
         (self.results,) = self._request.sweeps
         self.name, self.cores = re.sub("[{}]", "", self._folder.name), self._invocation.cores
         self._is_wanted = False  # whether the targets need this sweep
@@ -230,6 +231,11 @@ class Rules:
     def paper(self, threads: int, log: Sequence[str]) -> None:
         with self._job("paper", log):
             run.run(State(replace(self._paper_state.request, cores=threads), self._paper_state.surveys))
+
+    def threshold(self, search: Callable[..., object], threads: int, log: Sequence[str]) -> None:
+        """The rule gives the `search`, which is built on the pipeline."""
+        with self._job("threshold", log):
+            search(replace(self._request, cores=threads), **self._threshold_options)
 
     def _cells_of_dataset(self) -> Survey:
         """Raises unless the dataset is current: Snakemake can be told to run a job without those before it."""

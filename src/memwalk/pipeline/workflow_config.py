@@ -20,7 +20,8 @@ from memwalk.system.files import write_whole
 
 OWN_FILES = Path(".snakemake", "memwalk")
 _INVOCATION = "MEMWALK_INVOCATION"  # a variable by which jobs know the Snakemake that started them
-_WORKFLOW_KEYS = ("sweep", "name", "out", "set", "site", "address", "memory", "pathvars")
+_THRESHOLD_KEYS = ("error", "cpu_hours")
+_WORKFLOW_KEYS = ("sweep", "name", "out", "set", "site", "address", "memory", "pathvars", *_THRESHOLD_KEYS)
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class WorkflowRequest:
     request: Request
     folder: Path  # the sweep's, as the rules name it: it may be relative
     overrides: list[str]
+    threshold_options: dict[str, float]  # those that were given
 
 
 def _unquoted(text: str) -> str:
@@ -55,6 +57,12 @@ class _Values:
         if isinstance(value, float | bool | list | dict):
             raise ConfigError(f"{key} must be a text, and was read as {value!r}: put it in quotes")
         return None if value is None else str(value)
+
+    def number(self, key: str) -> float:
+        try:
+            return float(str(self.config[key]))
+        except ValueError:
+            raise ConfigError(f"{key} must be a number, not {self.config[key]!r}") from None
 
     def file_or_mapping(self, key: str) -> Config | None:
         value = self.config.get(key)
@@ -129,4 +137,5 @@ def _read(config: Mapping[str, object], invocation: Invocation) -> WorkflowReque
     refuse_shards(resources)
     results = replace(results, folder=folder.absolute())
     request = Request([results], results.folder.parent, resources, invocation.cores)
-    return WorkflowRequest(request, folder, overrides)
+    threshold_options = {key: values.number(key) for key in _THRESHOLD_KEYS if key in config}
+    return WorkflowRequest(request, folder, overrides, threshold_options)
