@@ -16,8 +16,8 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import Sequence
+from contextlib import closing, nullcontext, suppress
 from importlib import import_module
 from itertools import cycle
 from multiprocessing.process import BaseProcess
@@ -60,7 +60,7 @@ _QUICK = [
     Kind("long-time shards", LONG, 0.8, shards=3),
 ]
 KINDS = [
-    Kind("workers that cannot see the folder", LARGE, 3, far=True),
+    Kind("workers that cannot see the folder", LARGE | {"walkers": 20_000}, 5, far=True),
     *_QUICK,
     Kind("pieces on Dask", LARGE | {"walkers": 20_000}, 10),
     *_QUICK,
@@ -105,46 +105,39 @@ def _walkers_left(out: Path) -> int:
     return min(sum(len(b.cells) * sum(map(len, b.gaps)) for b in state.batches) for state in states)
 
 
-class FarCluster(NamedTuple):
-    address: str
-    nanny: psutil.Process  # it replaces workers that are killed
+class FarCluster:
+    """A scheduler on loopback, and two workers in mount namespaces in which `out` is empty."""
 
+    def __init__(self, out: Path) -> None:
+        self._hidden = ["unshare", "--mount", "sh", "-c", 'mount -t tmpfs tmpfs "$0" && exec "$@"', str(out)]
+        if subprocess.run([*self._hidden, "true"]).returncode:
+            sys.exit("FAILED to hide the folder from workers. That needs root.")
+        self._file = out.with_suffix(".scheduler")
+        self._scheduler = self._start([], "scheduler", "--port=0")
+        self._workers = [self._start_worker(), self._start_worker()]
 
-@contextmanager
-def _far_cluster(out: Path) -> Iterator[FarCluster]:
-    """A scheduler on loopback, and two workers in a mount namespace in which `out` is empty."""
-    found = out.with_suffix(".scheduler")
-    dask = [sys.executable, "-m", "dask"]
-    private = [
-        "--host=127.0.0.1",
-        "--no-dashboard",
-        "--dashboard-address=127.0.0.1:0",
-        f"--scheduler-file={found}",
-    ]
-    hidden = ["unshare", "--mount", "sh", "-c", 'mount -t tmpfs tmpfs "$0" && exec "$@"', str(out)]
-    commands = [*dask, "scheduler", "--port=0"], [*hidden, *dask, "worker", "--nworkers=2", "--nthreads=1"]
-    started = [
-        psutil.Popen([*command, *private], stderr=subprocess.DEVNULL, start_new_session=True)
-        for command in commands
-    ]
-    try:
-        while not (found.exists() and found.stat().st_size and _workers_of(started[1])):
-            if any(process.poll() is not None for process in started):
-                sys.exit("FAILED to start workers that cannot see the folder. That needs root.")
-            time.sleep(0.2)
-        yield FarCluster(json.loads(found.read_text())["address"], started[1])
-    finally:
-        for process in started:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
+    def _start(self, prefix: list[str], *arguments: str) -> subprocess.Popen[bytes]:
+        private = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+        command = [sys.executable, "-m", "dask", *arguments, *private, f"--scheduler-file={self._file}"]
+        return subprocess.Popen([*prefix, *command], stderr=subprocess.DEVNULL)
 
+    def _start_worker(self) -> subprocess.Popen[bytes]:
+        return self._start(self._hidden, "worker", "--no-nanny", "--nthreads=1")
 
-def _workers_of(process: psutil.Process) -> list[psutil.Process]:
-    return [
-        child
-        for child in process.children(recursive=True)
-        if "resource_tracker" not in " ".join(child.cmdline())
-    ]
+    def address(self) -> str:
+        while self._scheduler.poll() is None:
+            with suppress(OSError, ValueError):
+                return str(json.loads(self._file.read_text())["address"])
+            time.sleep(0.1)
+        sys.exit("FAILED to start a scheduler")
+
+    def replace_worker(self, rng: random.Random) -> None:
+        self._workers.pop(rng.randrange(2)).kill()
+        self._workers.append(self._start_worker())
+
+    def close(self) -> None:
+        for process in (*self._workers, self._scheduler):
+            process.kill()
 
 
 def _strike(pid: int, victim: str, far: FarCluster | None, rng: random.Random) -> bool:
@@ -154,8 +147,10 @@ def _strike(pid: int, victim: str, far: FarCluster | None, rng: random.Random) -
             os.killpg(pid, signal.SIGKILL)
         elif victim == "the command alone":
             os.kill(pid, signal.SIGKILL)
+        elif far:
+            far.replace_worker(rng)
         else:
-            rng.choice(_workers_of(far.nanny if far else psutil.Process(pid))).kill()
+            rng.choice(psutil.Process(pid).children(recursive=True)).kill()
         return True
     return False
 
@@ -163,7 +158,7 @@ def _strike(pid: int, victim: str, far: FarCluster | None, rng: random.Random) -
 def _one_sweep(
     out: Path, kind: Kind, far: FarCluster | None, expected: xr.Dataset, rng: random.Random, most: int
 ) -> list[str]:
-    commands: list[tuple[str, ...]] = [("--address", far.address) if far else ()]
+    commands: list[tuple[str, ...]] = [("--address", far.address()) if far else ()]
     if kind.shards:
         commands = [("--shard", f"{i + 1}/{kind.shards}", "--cores", "1") for i in range(kind.shards)]
     running = {command: _start(out, kind.program, *command) for command in commands}
@@ -220,7 +215,7 @@ def main(wanted: int = 300, seed: int = 0) -> None:
                 calm[key] = _finished(_prepared(Path(scratch, f"calm-{number}"), kind))
             out = _prepared(Path(scratch, str(number)), kind)
             most = min(wanted - victims.total(), _MOST_KILLS)
-            with _far_cluster(out) if kind.far else nullcontext() as far:
+            with closing(FarCluster(out)) if kind.far else nullcontext() as far:
                 kills = _one_sweep(out, kind, far, calm[key], rng, most)
             victims.update(kills)
             kinds[kind.name] += len(kills)
