@@ -1,8 +1,10 @@
 """The decorators that compile the kernels. Compiled code may not allocate, and does not check for division by zero."""
 
+import gc
 import hashlib
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from types import FunctionType
@@ -29,16 +31,29 @@ def cache_folder() -> Path | None:
     return private_folder(hashlib.sha256(repr((SOURCES, versions)).encode()).hexdigest()[:16])
 
 
-def kernel(function: Callable[Arguments, Result], identity: str = "") -> Callable[Arguments, Result]:
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """The compiler makes millions of objects, and would spend a tenth of its time in Python's garbage collector."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Compile, for this CPU, a function that only Python calls. It frees the GIL, and its machine code is stored.
 
-    If it runs code from outside this package, `identity` must change whenever that code does.
+    It may call only code of this package, since an edit elsewhere would not be noticed.
     """
     assert isinstance(function, FunctionType)
-    name = f"{function.__module__}.{function.__qualname__} {function.__code__.co_code.hex()} {identity}"
+    name = f"{function.__module__}.{function.__qualname__} {function.__code__.co_code.hex()}"
 
     def stored(variant: str, build: Callable[[], bytes]) -> bytes:
-        return fetch(cache_folder(), f"{name} {variant}", build)
+        with _without_collecting():
+            return fetch(cache_folder(), f"{name} {variant}", build)
 
     return StoredFunction(function, stored, nogil=True, **_OPTIONS)
 
