@@ -18,7 +18,7 @@ def draw(key, walker, steps, mu, d, first_time=0, slots=None, traps=0, lags=None
     """
     state = seed_walkers(key, range(walker, walker + 1))[0]
     block = new_block(d, mu, refills=True, lags=lags)
-    words, halves = block.words, block.halves.reshape(*block.words.shape, 2)
+    words, halves = block.words, block.words.view(np.int32).reshape(*block.words.shape, 2)
     others = np.empty((traps, BLOCK), np.int32)
     blocks = []
     for t in range(0, steps, BLOCK):

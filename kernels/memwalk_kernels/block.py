@@ -4,30 +4,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from memwalk_kernels.arrays import Int, Integers, Words, aligned
+from memwalk_kernels.arrays import Int, Words, aligned
 from memwalk_kernels.forgetting import Lags, weigh_pasts
 from memwalk_kernels.jit import inlined, inner
-from memwalk_kernels.jumps import begin_jump, finish_jumps
+from memwalk_kernels.jumps import begin_jump, levy_lengths, share_out
 from memwalk_kernels.layout import NEAREST_NEIGHBOURS
-from memwalk_kernels.simd import Row, column, item, lanes_of, store, where
+from memwalk_kernels.simd import ONE, Count, Row, blank, column, halves, load, store, where
 from memwalk_kernels.streams import (
+    AXIS,
     BACK,
     CHOICE,
     JUMP,
-    LANES,
     REFILL,
+    TAIL,
     WIDTH,
     below,
     limit,
     resume,
     sfc64,
     suspend,
+    times_in,
 )
 from memwalk_kernels.zeta import alias_table
 
-BLOCK = 512  # steps; their variates stay in the first-level cache
+BLOCK = 512  # steps, of all the walkers that draw together; their variates stay in the first-level cache
 AHEAD = 32  # steps between asking for a row of history and using it
-_ROOM = BLOCK + AHEAD
+ROOM = BLOCK + AHEAD
+_ROWS = ROOM // WIDTH
 
 # What a block holds for each step. A choice has the trap variate in its low half and the reset variate in its high
 # half. A jump takes one word for each axis.
@@ -38,8 +41,8 @@ _TWO_31_BIT_HALVES = np.uint64(0x7FFF_FFFF_7FFF_FFFF)
 class Block(NamedTuple):
     """Room for the variates, and the laws by which they are drawn."""
 
-    words: Words  # [CHOICES to JUMPS + axis, step]
-    halves: Integers  # the same memory, flat, in 32 bits
+    words: Words  # [CHOICES to JUMPS + axis, step × walker]
+    walkers: Count  # that draw here together
     most_q: np.int32  # a `streams.limit`; no lane resets at a larger variate
     refills: bool  # whether any are drawn
     mu: float
@@ -48,39 +51,41 @@ class Block(NamedTuple):
 
 
 class Variates(NamedTuple):
-    """All that one step draws. The first three are uniform on 31 bits, to be compared with a `streams.limit`."""
+    """All that one step draws, with a lane for each walker of the block.
 
-    trap: np.int32
-    reset: np.int32
-    refill: np.int32
-    past: Int  # a row of the history
+    The first three are uniform on 31 bits, to be compared with a `streams.limit`.
+    """
+
+    trap: Row
+    reset: Row
+    refill: Row
+    past: Row  # a row of the history
     jump: Row
 
 
 def new_block(
-    d: int, mu: float, *, most_q: float = 1.0, refills: bool = False, lags: Lags | None = None
+    d: int,
+    mu: float,
+    *,
+    walkers: int = 1,
+    most_q: float = 1.0,
+    refills: bool = False,
+    lags: Lags | None = None,
 ) -> Block:
-    words = aligned((JUMPS + d, _ROOM), np.uint64)
+    words = aligned((JUMPS + d, ROOM), np.uint64)
     words[:] = 0
     table = None if mu == NEAREST_NEIGHBOURS else alias_table(mu)
-    return Block(words, words.view(np.int32).ravel(), limit(most_q), refills, float(mu), table, lags)
+    return Block(words, walkers * ONE, limit(most_q), refills, float(mu), table, lags)
 
 
 @inlined
-def past_of(block: Block, i: Int) -> Int:
-    return np.int64(item(block.words, PAST * _ROOM + i))
-
-
-@inlined
-def variates(block: Block, i: Int, like: Row) -> Variates:
-    """Those of step i of the block, with a jump in the shape of `like`."""
-    return Variates(
-        trap=item(block.halves, 2 * (CHOICES * _ROOM + i)),
-        reset=item(block.halves, 2 * (CHOICES * _ROOM + i) + 1),
-        refill=item(block.halves, 2 * (REFILLS * _ROOM + i)),
-        past=past_of(block, i),
-        jump=column(block.words, JUMPS * _ROOM + i, _ROOM, like),
-    )
+def variates(block: Block, i: Int, x: Row) -> Variates:
+    """Those of step i of the block, with a jump that can be added to x."""
+    words, like, room = block.words, blank(ONE, block.walkers), ROOM // len(block.walkers)
+    trap, reset = halves(words, CHOICES * room + i, like)
+    refill, _ = halves(words, REFILLS * room + i, like)
+    past, jump = load(words, PAST * room + i, like), column(words, JUMPS * room + i, room, x, like)
+    return Variates(trap, reset, refill, past, jump)
 
 
 @inlined
@@ -97,27 +102,35 @@ def _begin_past(word: Row, times: Row, may_reset: Row, slots: int | None, lags: 
 @inner
 def draw_block(state: Words, t: Int, steps: Int, block: Block, slots: int | None) -> None:
     """Draw all that so many steps from t on need, for a history of so many `slots`."""
-    words, rows = block.words, (steps + WIDTH - 1) // WIDTH
-    choices, pasts, jumps = resume(state[CHOICE]), resume(state[BACK]), resume(state[JUMP])
-    times = lanes_of(LANES) + (t + 1)
-    for row in range(rows):  # one loop, so that the three chains of dependent operations overlap
-        choice, choices = sfc64(choices)
-        past, pasts = sfc64(pasts)
-        jump, jumps = sfc64(jumps)
-        choice = choice & _TWO_31_BIT_HALVES
-        may_reset = choice < (np.int64(block.most_q) + 1) << 32
-        store(words[CHOICES], row, choice)
-        store(words[PAST], row, _begin_past(past, times, may_reset, slots, block.lags))
-        store(words[JUMPS], row, begin_jump(jump, block.jump_table))
-        times = times + WIDTH
-    suspend(state[CHOICE], choices)
-    suspend(state[BACK], pasts)
-    suspend(state[JUMP], jumps)
-    weigh_pasts(words[PAST], rows, t, block.lags)
-    finish_jumps(state, rows, block.mu, block.jump_table, words[JUMPS:])
+    words, walkers = block.words, len(block.walkers)
+    rows = (steps * walkers + WIDTH - 1) // WIDTH
+    choice_state, past_state, jump_state = state[CHOICE], state[BACK], state[JUMP]
+    for turn in range(walkers):
+        choices, pasts, jumps = resume(choice_state, turn), resume(past_state, turn), resume(jump_state, turn)
+        times = times_in(turn, walkers) + (t + 1)
+        for row in range(
+            turn, rows, walkers
+        ):  # one loop, so that three chains of dependent operations overlap
+            choice, choices = sfc64(choices)
+            past, pasts = sfc64(pasts)
+            jump, jumps = sfc64(jumps)
+            choice = choice & _TWO_31_BIT_HALVES
+            may_reset = choice < (np.int64(block.most_q) + 1) << 32
+            store(words, CHOICES * _ROWS + row, choice)
+            store(words, PAST * _ROWS + row, _begin_past(past, times, may_reset, slots, block.lags))
+            store(words, JUMPS * _ROWS + row, begin_jump(jump, block.jump_table))
+            times = times + WIDTH
+        suspend(choice_state, turn, choices)
+        suspend(past_state, turn, pasts)
+        suspend(jump_state, turn, jumps)
+    weigh_pasts(words[PAST], rows, walkers, t, block.lags)
+    levy_lengths(state[TAIL], rows, walkers, block.mu, block.jump_table, words[JUMPS])
+    if len(words) > JUMPS + 1:
+        share_out(state[AXIS], rows, walkers, words[JUMPS:])
     if block.refills:
-        refills = resume(state[REFILL])
-        for row in range(rows):
-            refill, refills = sfc64(refills)
-            store(words[REFILLS], row, refill & _TWO_31_BIT_HALVES)
-        suspend(state[REFILL], refills)
+        for turn in range(walkers):
+            refills = resume(state[REFILL], turn)
+            for row in range(turn, rows, walkers):
+                refill, refills = sfc64(refills)
+                store(words, REFILLS * _ROWS + row, refill & _TWO_31_BIT_HALVES)
+            suspend(state[REFILL], turn, refills)

@@ -1,16 +1,14 @@
 """Depletion: a trap is empty once the walker has left it, until it refills. Only a full trap holds."""
 
-import numpy as np
-
 from memwalk_kernels.jit import inlined
-from memwalk_kernels.simd import Row, lanes_of
+from memwalk_kernels.simd import Operand, Row, load
 from memwalk_kernels.streams import Limits
 
 
 @inlined
-def refill(full: Row, tau: Limits, variate: np.int32) -> Row:
+def refill(full: Row, tau: Limits, variate: Operand) -> Row:
     """The lanes in which the trap is full as a step begins: an empty one refills with probability τ."""
-    return full | (lanes_of(tau) >= variate)
+    return full | (load(tau, 0, full) >= variate)
 
 
 @inlined

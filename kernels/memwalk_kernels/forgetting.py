@@ -16,9 +16,19 @@ from numpy.typing import NDArray
 
 from memwalk_kernels.arrays import Doubles, Int, Words
 from memwalk_kernels.jit import inner
-from memwalk_kernels.numba_adapter import leading_zeros, trailing_zeros
-from memwalk_kernels.simd import bits, convert, item, lanes_of, load, store, take, where
-from memwalk_kernels.streams import LANES, WIDTH, sfc64
+from memwalk_kernels.simd import (
+    bits,
+    convert,
+    item,
+    lanes_of,
+    leading_zeros,
+    load,
+    store,
+    take,
+    trailing_zeros,
+    where,
+)
+from memwalk_kernels.streams import LANES, WIDTH, sfc64, times_in
 
 _STRIPS = 2048  # about so many; a word has room for twice that
 _HEIGHT_BITS = 52
@@ -115,7 +125,7 @@ def _strips_for(t: Int, table: Int, lags: Lags) -> Int:
 
 
 @inner
-def weigh_pasts(pasts: Words, rows: Int, t: Int, lags: Lags | None) -> None:
+def weigh_pasts(pasts: Words, rows: Int, walkers: int, t: Int, lags: Lags | None) -> None:
     """Turn the random words of the steps from t on into past times, in place. A word of 0 stays 0.
 
     The steps start a row and do not pass a multiple of `_PARTS`, as in a block. A row at a time takes the easy case of
@@ -124,12 +134,13 @@ def weigh_pasts(pasts: Words, rows: Int, t: Int, lags: Lags | None) -> None:
     if lags is None:
         return
     like, table = lanes_of(LANES), 64 - leading_zeros(t >> _PART_BITS)
+    shift = trailing_zeros(walkers)
     edges, rights, slopes = lags.edges[table], lags.edges[table, 1:], lags.slopes[table]
     for first in range(0, rows, 64 // WIDTH):
         hard = np.uint64(0)  # one bit for each of 64 times, so that the rare hard cases cost few branches
         for row in range(first, min(rows, first + 64 // WIDTH)):
-            word, now = load(pasts, row, like), like + (t + row * WIDTH)
-            scaled = (word >> (64 - _HEIGHT_BITS)) * _strips_for(t + row * WIDTH, table, lags)
+            word, now = load(pasts, row, like), times_in(row, walkers) + t
+            scaled = (word >> (64 - _HEIGHT_BITS)) * _strips_for(t + (row * WIDTH >> shift), table, lags)
             strip = scaled >> _HEIGHT_BITS
             share = convert(scaled & (2**_HEIGHT_BITS - 1), np.float64) * 2.0**-_HEIGHT_BITS
             x = take(edges, strip) + share * take(slopes, strip)
@@ -139,5 +150,6 @@ def weigh_pasts(pasts: Words, rows: Int, t: Int, lags: Lags | None) -> None:
         while hard:
             i = first * WIDTH + np.int64(trailing_zeros(hard))
             hard &= hard - np.uint64(1)
-            count = _strips_for(t + i, table, lags)
-            pasts[i] = t + i - _lag_by_rejection(pasts[i], t + i, table * 2 * _STRIPS, count, lags)
+            time = t + (i >> shift)
+            count = _strips_for(time, table, lags)
+            pasts[i] = time - _lag_by_rejection(pasts[i], time, table * 2 * _STRIPS, count, lags)

@@ -5,23 +5,20 @@ positions have to be noted as the walk goes. `clock.py` says which time a step t
 """
 
 from memwalk_kernels.arrays import Int, Integers
-from memwalk_kernels.block import AHEAD, Block, past_of
+from memwalk_kernels.block import AHEAD, PAST, ROOM, Block
 from memwalk_kernels.jit import inlined
 from memwalk_kernels.simd import Row, item, load, pack, prefetch
 from memwalk_kernels.visits import Observed
 
 
 @inlined
-def fetch_first(history: Integers, block: Block, like: Row) -> None:
-    """Ask memory for the rows that the first steps of a new block will read."""
-    for i in range(AHEAD):
-        prefetch(history, past_of(block, i), like)
-
-
-@inlined
 def fetch_ahead(history: Integers, block: Block, i: Int, like: Row) -> None:
-    """At step i of the block, ask memory for the row of a later step."""
-    prefetch(history, past_of(block, i + AHEAD), like)
+    """At step i of the block, ask memory for the row of a later step.
+
+    Walkers that share the lanes have no need to, since their reads are under way together.
+    """
+    if len(block.walkers) == 1:
+        prefetch(history, item(block.words, PAST * ROOM + i + AHEAD), like)
 
 
 @inlined

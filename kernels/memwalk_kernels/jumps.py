@@ -1,26 +1,25 @@
-"""Jumps for a block of times, as signed integers modulo 2^64, [axis, time]."""
+"""Jumps for a block of times, as signed integers modulo 2^64, [axis, word]."""
 
 import numpy as np
 
 from memwalk_kernels.arrays import Int, Words
 from memwalk_kernels.jit import inner
-from memwalk_kernels.numba_adapter import trailing_zeros
-from memwalk_kernels.simd import Row, bits, lanes_of, load, store, take, where
-from memwalk_kernels.streams import AXIS, LANES, TAIL, WIDTH, below, draw_word, resume, sfc64, suspend
+from memwalk_kernels.simd import Row, bits, lanes_of, load, store, take, trailing_zeros, where
+from memwalk_kernels.streams import LANES, WIDTH, below, draw_word, resume, sfc64, suspend
 from memwalk_kernels.zeta import BAND_BITS, BANDS_PER_OCTAVE, BEYOND, FLAG_BITS, SHORT, SHORT_BITS, SLOTS
 
 
 @inner
-def _long_length(state: Words, outcome: Int, mu: float) -> np.uint64:
+def _long_length(state: Words, walker: Int, outcome: Int, mu: float) -> np.uint64:
     """An exact length within a band: uniform in integers, so the low bits are whole, then thinned to the law."""
     if outcome == BEYOND:
-        return draw_word(state)  # 2^64 or more: all that remains of it, modulo 2^64, is noise
+        return draw_word(state, walker)  # 2^64 or more: all that remains of it, modulo 2^64, is noise
     band = outcome - SHORT
     shift = np.uint64(SHORT_BITS - BAND_BITS + (band >> BAND_BITS))
     first = np.uint64(BANDS_PER_OCTAVE + (band & (BANDS_PER_OCTAVE - 1))) << shift
     while True:
-        offset = draw_word(state) >> (np.uint64(64) - shift)
-        u = np.int64(draw_word(state) >> np.uint64(11)) * 2.0**-53
+        offset = draw_word(state, walker) >> (np.uint64(64) - shift)
+        u = np.int64(draw_word(state, walker) >> np.uint64(11)) * 2.0**-53
         excess = np.int64(offset) / first
         # The tangent lies under the convex power, and settles nearly every draw.
         if u < 1 - (1 + mu) * excess or u < (1 + excess) ** -(1 + mu):
@@ -28,8 +27,12 @@ def _long_length(state: Words, outcome: Int, mu: float) -> np.uint64:
 
 
 @inner
-def _levy_lengths(state: Words, rows: Int, mu: float, table: Words, lengths: Words) -> None:
-    """Turn random words into signed lengths, in place."""
+def levy_lengths(
+    state: Words, rows: Int, walkers: int, mu: float, table: Words | None, lengths: Words
+) -> None:
+    """Turn random words into signed lengths, in place. Without a table they are lengths already."""
+    if table is None:
+        return
     like = lanes_of(LANES)
     for first in range(0, rows, 64 // WIDTH):
         long = np.uint64(0)  # one bit for each of 64 times, so that rare long jumps cost few branches
@@ -41,36 +44,30 @@ def _levy_lengths(state: Words, rows: Int, mu: float, table: Words, lengths: Wor
             store(lengths, row, where((word & SLOTS) == 0, outcome, outcome * -1))
             long |= bits(outcome >= SHORT) << np.uint64((row - first) * WIDTH)
         while long:
-            i = np.uint64(first * WIDTH) + trailing_zeros(long)
+            i = first * WIDTH + np.int64(trailing_zeros(long))
             long &= long - np.uint64(1)
             signed = np.int64(lengths[i])
-            lengths[i] = np.int64(_long_length(state, abs(signed), mu)) * ((signed >> 63) | 1)
+            length = _long_length(state, i & (walkers - 1), abs(signed), mu)
+            lengths[i] = np.int64(length) * ((signed >> 63) | 1)
 
 
 @inner
-def _share_out(state: Words, rows: Int, jumps: Words) -> None:
+def share_out(state: Words, rows: Int, walkers: int, jumps: Words) -> None:
     """Move each length in `jumps[0]` to an axis of its own choice."""
-    generator, (d, room) = resume(state), jumps.shape
-    for row in range(rows):
-        word, generator = sfc64(generator)
-        length, chosen = load(jumps, row, word), below(word, np.uint64(d))
-        for axis in range(d):
-            store(jumps, axis * (room // WIDTH) + row, where(chosen == axis, length, 0))
-    suspend(state, generator)
+    d, room = jumps.shape
+    for turn in range(walkers):
+        generator = resume(state, turn)
+        for row in range(turn, rows, walkers):
+            word, generator = sfc64(generator)
+            length, chosen = load(jumps, row, word), below(word, np.uint64(d))
+            for axis in range(d):
+                store(jumps, axis * (room // WIDTH) + row, where(chosen == axis, length, 0))
+        suspend(state, turn, generator)
 
 
 @inner
 def begin_jump(word: Row, table: Words | None) -> Row:
-    """The signed length for nearest neighbours, who have no table; else the word, which `finish_jumps` looks up."""
+    """The signed length for nearest neighbours, who have no table; else the word, which `levy_lengths` looks up."""
     if table is None:
         return (word & 2) - 1
     return word
-
-
-@inner
-def finish_jumps(state: Words, rows: Int, mu: float, table: Words | None, jumps: Words) -> None:
-    """From what `begin_jump` gave, in `jumps[0]`, fill `jumps[axis, :rows × WIDTH]`."""
-    if table is not None:
-        _levy_lengths(state[TAIL], rows, mu, table, jumps[0])
-    if len(jumps) > 1:
-        _share_out(state[AXIS], rows, jumps)

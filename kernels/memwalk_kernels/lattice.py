@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,14 +13,16 @@ from memwalk_kernels.block import new_block
 from memwalk_kernels.forgetting import check_forgetting, lag_tables
 from memwalk_kernels.recorders import Sample, record_in_turns, side_by_side
 from memwalk_kernels.schedule import SIGNED_BINS, Schedule
-from memwalk_kernels.streams import Limits, limit, seed_walkers
+from memwalk_kernels.simd import ONE
+from memwalk_kernels.streams import WIDTH, Limits, interleave, limit, seed_walkers
 from memwalk_kernels.tally import Tally
 from memwalk_kernels.traps import Trap, check_traps, new_traps
 from memwalk_kernels.visits import Observed
 from memwalk_kernels.walk import Cells, run_walkers
 
 _SAMPLE_BYTES = 1 << 23  # of positions and histograms at once; less, and Python's own overhead shows
-_MOST_WALKERS = 256  # at once
+_MOST_WALKERS = 256  # at once, in each lane
+_FEWEST_IN_LANES = 5  # fewer walkers are faster one after another
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Walk:
     traps: tuple[Trap, ...] = ()  # besides the origin, whose γ is `gamma`
     forget_power: float = 0.0  # a past time has the weight (lag + 1)^−power,
     forget_time: float = math.inf  # or exp(−lag / time)
+    walkers_in_lanes: int = field(default=1, kw_only=True)  # `run` chooses it; it changes no bits
 
     def __post_init__(self) -> None:
         check_forgetting(self.forget_power, self.forget_time)
@@ -64,7 +67,7 @@ class Walk:
 
     @property
     def lanes(self) -> int:
-        return layout.lanes_for(len(self.q))
+        return layout.lanes_for(len(self.q)) * self.walkers_in_lanes
 
     @property
     def nearest_neighbours(self) -> bool:
@@ -79,13 +82,14 @@ class Walk:
 
 def run(walk: Walk, walkers: range) -> dict[str, Tally]:
     """The tallies of these walkers, with one lane for each cell. With no walkers it only compiles."""
-    walk, schedule, d = _in_best_width(walk), walk.schedule, len(walk.x0)
+    schedule, d = walk.schedule, len(walk.x0)
+    walk = replace(walk, walkers_in_lanes=WIDTH) if _fills_lanes(walk, walkers) else _in_best_width(walk)
     reuse_freed_memory()
     memory = _new_history(walk, schedule.total_steps)
     entries = len(schedule.position_times) * d * (2 if schedule.overwrites else 1) + SIGNED_BINS
     entries += len(schedule.count_times) * len(walk.traps)
     at_once = max(1, min(_MOST_WALKERS, _SAMPLE_BYTES // (entries * walk.lanes * 8)))
-    return record_in_turns(walkers, at_once, lambda some: sample(walk, some, memory))
+    return record_in_turns(walkers, at_once * walk.walkers_in_lanes, lambda some: sample(walk, some, memory))
 
 
 def positions(walk: Walk, walkers: range, times: Sequence[int]) -> NDArray[np.int64]:
@@ -116,7 +120,9 @@ def sample(walk: Walk, walkers: range, memory: Bytes) -> Sample:
         halves = (walk.widened().cells(slice(first, first + half)) for first in range(0, len(walk.q), half))
         return side_by_side([sample(some, walkers, memory) for some in halves])
     if schedule.overwrites:
-        return replace(seen, positions=found.take(np.searchsorted(steps, schedule.position_times), axis=1))
+        return replace(
+            seen, positions=seen.positions.take(np.searchsorted(steps, schedule.position_times), 1)
+        )
     return seen
 
 
@@ -128,6 +134,18 @@ def _new_history(walk: Walk, steps: int) -> Bytes:
     return aligned((_history_bytes(walk, steps),), np.uint8)
 
 
+def _fills_lanes(walk: Walk, walkers: range) -> bool:
+    """Whether to run `WIDTH` walkers side by side."""
+    if 0 < len(walkers) < _FEWEST_IN_LANES or (walk.traps and walk.depletes):  # see `traps.draw_refills`
+        return False
+    return layout.fills_lanes_with_walkers(len(walk.q), _history_bytes(walk, walk.schedule.total_steps))
+
+
+def _rounds(walk: Walk, walkers: range) -> int:
+    """How often the kernel goes through the walk."""
+    return math.ceil(len(walkers) / walk.walkers_in_lanes)
+
+
 def _in_best_width(walk: Walk) -> Walk:
     """Scalar code gains nothing from narrow integers while it is in cache, and those of 4 bytes need no watching."""
     wide = replace(walk, coordinate_bytes=max(walk.coordinate_bytes, 4))
@@ -136,14 +154,14 @@ def _in_best_width(walk: Walk) -> Walk:
 
 
 def _room_for_positions(walk: Walk, walkers: range, steps: Integers) -> NDArray[np.int64]:
-    """An array [walker, time, axis, cell], with the spare room after it that `simd.pack` needs."""
-    shape = len(walkers), len(steps), len(walk.x0), len(walk.q)
+    """An array [round, time, axis, cell or walker], with the spare room after it that `simd.pack` needs."""
+    shape = _rounds(walk, walkers), len(steps), len(walk.x0), len(walk.q) * walk.walkers_in_lanes
     return np.empty(math.prod(shape) + walk.lanes, np.int64)[: -walk.lanes].reshape(shape)
 
 
 def _limits(probabilities: Sequence[float], lanes: int) -> Limits:
     """One for each lane. Spare lanes repeat the last cell."""
-    return tuple(limit(probabilities[min(lane, len(probabilities) - 1)]) for lane in range(lanes))
+    return np.array([limit(probabilities[min(lane, len(probabilities) - 1)]) for lane in range(lanes)])
 
 
 def _edge(walk: Walk, coordinate: type[np.signedinteger]) -> np.signedinteger | None:
@@ -169,15 +187,18 @@ def _observe(
     if len(memory) < _history_bytes(walk, steps):
         memory = _new_history(walk, steps)
 
-    trap_visits = np.empty((len(walkers), len(count_times), lanes), np.int64)
+    d, start = len(walk.x0), np.repeat(np.array(walk.x0, coordinate), lanes)
+    rounds, together = _rounds(walk, walkers), walk.walkers_in_lanes
+    filled_up = range(walkers.start, walkers.start + rounds * together * walkers.step, walkers.step)
+    trap_visits = np.empty((rounds, len(count_times), lanes), np.int64)
     x0_visits = np.empty_like(trap_visits) if any(walk.x0) else None
     trap_slots = np.empty_like(trap_visits) if schedule.overwrites else None
     traps = new_traps(walk.traps, coordinate, *trap_visits.shape) if walk.traps else None
     lags = lag_tables(walk.forget_power, walk.forget_time, schedule.t_max) if walk.forgets else None
     finished = run_walkers(
-        seed_walkers(walk.key, walkers),
-        Cells(_limits(walk.q, lanes), _limits(walk.gamma, lanes), tuple(map(coordinate, walk.x0))),
-        new_block(len(walk.x0), walk.mu, most_q=max(walk.q), refills=walk.depletes, lags=lags),
+        interleave(seed_walkers(walk.key, filled_up), together),
+        Cells(_limits(walk.q, lanes), _limits(walk.gamma, lanes), start, d * ONE, lanes * ONE),
+        new_block(d, walk.mu, walkers=together, most_q=max(walk.q), refills=walk.depletes, lags=lags),
         memory[: _history_bytes(walk, steps)].view(coordinate),
         Observed(count_times, trap_visits, x0_visits, trap_slots, position_times, found),
         _limits(walk.tau, lanes) if walk.depletes else None,
@@ -188,8 +209,11 @@ def _observe(
     if not finished:
         return None
 
-    def of_cells(counts: Integers) -> Integers:
-        return np.ascontiguousarray(counts[..., : len(walk.q)])
+    def by_walker(seen: Integers) -> Integers:
+        """From [round, …, lane] to [walker, …, cell], without what the spare lanes saw."""
+        if together > 1:
+            seen = np.moveaxis(seen, -1, 1).reshape(rounds * together, *seen.shape[1:-1], 1)
+        return np.ascontiguousarray(seen[: len(walkers), ..., : len(walk.q)])
 
     if x0_visits is None:
         x0_visits = trap_visits if trap_slots is None else trap_slots
@@ -197,9 +221,9 @@ def _observe(
         schedule,
         walk.x0,
         walk.nearest_neighbours,
-        of_cells(trap_visits),
-        of_cells(x0_visits),
-        found,
-        None if trap_slots is None else of_cells(trap_slots),
-        None if traps is None else of_cells(traps.visits),
+        by_walker(trap_visits),
+        by_walker(x0_visits),
+        by_walker(found),
+        None if trap_slots is None else by_walker(trap_slots),
+        None if traps is None else by_walker(traps.visits),
     )

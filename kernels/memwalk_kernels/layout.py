@@ -14,6 +14,7 @@ from memwalk_kernels.zeta import tail_sum
 
 NEAREST_NEIGHBOURS = 2.0  # the value of μ that stands for them
 MAX_LANES = 32
+WALKER_LANES = 8  # `streams.WIDTH`
 MAX_TRAPS = 64  # besides the origin; a step tests each of them
 CACHE_BYTES = 16 << 20  # about what one worker gets of the last-level cache
 LEVY_REACH = 2**24  # sites from here on are not told apart well enough modulo 2^32
@@ -87,6 +88,11 @@ def most_lanes(d: int, size: int, t_max: int, memory: int, history: int | None =
     while lanes > 1 and (d * lanes * size > _MAX_ROW_BYTES or lanes * lane_bytes > memory):
         lanes //= 2
     return lanes
+
+
+def fills_lanes_with_walkers(cells: int, one_history_bytes: int) -> bool:
+    """Whether the lanes take `WALKER_LANES` walkers of a single cell, as they do while the histories stay in cache."""
+    return cells == 1 and WALKER_LANES * one_history_bytes <= CACHE_BYTES
 
 
 def lanes_for(cells: int) -> int:

@@ -35,8 +35,6 @@ try:
     from numba.core.compiler_lock import global_compiler_lock
     from numba.core.registry import CPUDispatcher
     from numba.core.serialize import dumps
-    from numba.cpython.unsafe.numbers import leading_zeros as leading_zeros
-    from numba.cpython.unsafe.numbers import trailing_zeros as trailing_zeros
 except ImportError as error:
     raise _changed(error) from error
 

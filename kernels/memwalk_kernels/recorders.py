@@ -14,7 +14,6 @@ import numpy as np
 
 from memwalk_kernels.arrays import Int, Integers
 from memwalk_kernels.jit import inner, kernel
-from memwalk_kernels.numba_adapter import leading_zeros
 from memwalk_kernels.schedule import (
     BAND_BITS,
     OVERFLOW,
@@ -24,6 +23,7 @@ from memwalk_kernels.schedule import (
     SINGLE_SITES,
     Schedule,
 )
+from memwalk_kernels.simd import leading_zeros
 from memwalk_kernels.tally import Tally, merge
 
 

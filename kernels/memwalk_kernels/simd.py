@@ -1,13 +1,14 @@
 """SIMD registers as a numba type. All of the project's LLVM-level code is here.
 
 A `Row` holds `axes` × `lanes` integers, doubles or booleans. It takes the usual operators, against a Row or a scalar,
-and broadcasts over axes as numpy would. The IR names no instruction set: LLVM maps it to AVX-512, AVX2, NEON or
-plain registers. Nothing here checks bounds.
+and broadcasts over axes and lanes as numpy would. The IR names no instruction set: LLVM maps it to AVX-512,
+AVX2, NEON or plain registers. Nothing here checks bounds.
 """
 
 import operator
 from collections.abc import Callable, Sequence
 from functools import reduce
+from itertools import chain
 from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 import numpy as np
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
     from numba.core.datamodel import DataModelManager
 
 Operand: TypeAlias = "Row | float | np.number"
+Count: TypeAlias = tuple[None, ...]  # a number that the compiler knows, as the length of a tuple
+ONE: Count = (None,)
 
 
 class Row(Protocol):
@@ -51,6 +54,7 @@ Intrinsic: TypeAlias = tuple[Signature, Callable[[Context, Builder, Signature, V
 Operation: TypeAlias = Callable[[Builder, "RowType", Value, Value], Value]
 
 _I32, _I64, _BYTE_POINTER = ir.IntType(32), ir.IntType(64), ir.IntType(8).as_pointer()
+_FALSE = ir.IntType(1)(0)
 
 
 class RowType(types.Type):
@@ -119,11 +123,12 @@ def _splat(builder: Builder, value: Value, kind: types.Type, row: RowType) -> Va
 
 
 def _vectors(builder: Builder, value: Value, kind: types.Type, row: RowType) -> list[Value]:
-    """A Row, a tuple with one entry per axis, or a scalar, as one vector for each axis of `row`."""
+    """A Row or a scalar, as one vector for each axis of `row`."""
     if isinstance(kind, RowType):
-        return [builder.extract_value(value, axis % kind.axes) for axis in range(row.axes)]
-    if isinstance(kind, types.UniTuple):
-        return [_splat(builder, item, kind.dtype, row) for item in _split(builder, value)]
+        vectors = [builder.extract_value(value, axis % kind.axes) for axis in range(row.axes)]
+        if kind.lanes < row.lanes:
+            return [_splat(builder, single, kind.dtype, row) for single in vectors]
+        return vectors
     return [_splat(builder, value, kind, row)] * row.axes
 
 
@@ -132,10 +137,45 @@ def _addresses(
 ) -> list[Value]:
     """Where each axis of row number `index` lies, with the C-ordered array seen as a list of rows."""
     data = context.make_array(kind)(context, builder, array).data
+    if isinstance(index.type, ir.ArrayType):  # a Row with one lane
+        index = builder.extract_value(index, 0)
     index = builder.zext(index, _I64)
     first = builder.gep(data, [builder.mul(index, index.type(row.axes * row.lanes))])
     starts = (builder.gep(first, [_I32(axis * row.lanes)]) for axis in range(row.axes))
     return [builder.bitcast(start, row.vector.as_pointer()) for start in starts]
+
+
+def _lanes(builder: Builder, vector: Value) -> list[Value]:
+    if not isinstance(vector.type, ir.VectorType):
+        return [vector]
+    return [builder.extract_element(vector, _I32(lane)) for lane in range(vector.type.count)]
+
+
+def _gather(builder: Builder, places: Values, row: RowType) -> Value:
+    """A vector with each lane from an address of its own."""
+    if row.lanes == 1:
+        return builder.load(places[0])
+    vector = row.vector(ir.Undefined)
+    for lane, place in enumerate(places):
+        vector = builder.insert_element(vector, builder.load(place), _I32(lane))
+    return vector
+
+
+def _has_own_rows(index: types.Type) -> bool:
+    return isinstance(index, RowType) and index.lanes > 1
+
+
+def _own_addresses(
+    context: Context, builder: Builder, kind: types.Array, array: Value, indices: Value, row: RowType
+) -> list[list[Value]]:
+    """As `_addresses`, for a row number in each lane: [axis][lane]."""
+    data = context.make_array(kind)(context, builder, array).data
+    numbers = _lanes(builder, builder.extract_value(indices, 0))
+    firsts = [builder.gep(data, [builder.mul(number, _I64(row.axes * row.lanes))]) for number in numbers]
+    return [
+        [builder.gep(first, [_I32(axis * row.lanes + lane)]) for lane, first in enumerate(firsts)]
+        for axis in range(row.axes)
+    ]
 
 
 def _define(op: Callable[..., object], emit: Operation, compares: bool = False) -> None:
@@ -191,14 +231,14 @@ def lanes_of(_: Typing, values: types.UniTuple) -> Intrinsic:
 
 
 @intrinsic
-def spread(_: Typing, point: types.UniTuple, like: RowType) -> Intrinsic:
-    """The same point (a tuple with one entry per axis) in as many lanes as `like` has."""
-    row = RowType(point.dtype, point.count, like.lanes)
+def blank(_: Typing, axes: types.UniTuple, lanes: types.UniTuple) -> Intrinsic:
+    """A Row to be taken `like`, with as many axes and lanes as two `Count`s say."""
+    row = RowType(types.int64, axes.count, lanes.count)
 
     def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
-        return _join(builder, _vectors(builder, args[0], point, row))
+        return _join(builder, [row.vector(None)] * row.axes)
 
-    return row(point, like), emit
+    return row(axes, lanes), emit
 
 
 @intrinsic
@@ -213,16 +253,39 @@ def item(_: Typing, array: types.Array, index: types.Integer) -> Intrinsic:
 
 @intrinsic
 def column(
-    _: Typing, array: types.Array, index: types.Integer, stride: types.Integer, like: RowType
+    _: Typing, array: types.Array, index: types.Integer, stride: types.Integer, point: RowType, like: RowType
 ) -> Intrinsic:
-    """The flattened array's entries `index`, `index + stride`, …, one per axis, in every lane of a Row."""
+    """Rows number `index`, `index + stride`, … in the shape of `like`, as the axes of a Row like `point`."""
+    one, row = like.of(array.dtype), RowType(point.dtype, point.axes, like.lanes)
 
     def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
-        first = _addresses(context, builder, array, args[0], args[1], RowType(array.dtype, 1, 1))[0]
-        places = (builder.gep(first, [builder.mul(args[2], args[2].type(axis))]) for axis in range(like.axes))
-        return _join(builder, [_splat(builder, builder.load(at), array.dtype, like) for at in places])
+        numbers = (builder.add(args[1], builder.mul(args[2], _I64(axis))) for axis in range(row.axes))
+        places = (_addresses(context, builder, array, args[0], number, one)[0] for number in numbers)
+        return _join(
+            builder, [_resize(builder, builder.load(at, align=1), True, row.vector) for at in places]
+        )
 
-    return like(array, types.intp, types.intp, like), emit
+    return row(array, types.intp, types.intp, point, like), emit
+
+
+@intrinsic
+def halves(_: Typing, words: types.Array, index: types.Integer, like: RowType) -> Intrinsic:
+    """The low and the high 32 bits of the words in row number `index`, as two Rows."""
+    whole, half = like.of(words.dtype), like.of(types.int32)
+    pair = types.UniTuple(half, 2)
+
+    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
+        (place,) = _addresses(context, builder, words, args[0], args[1], whole)
+        if like.lanes == 1:  # two loads, since a value is spread over lanes faster from memory
+            first = builder.bitcast(place, _I32.as_pointer())
+            parts = [builder.load(builder.gep(first, [_I32(k)])) for k in (0, 1)]
+        else:
+            loaded = builder.load(place, align=1)
+            high = builder.lshr(loaded, whole.vector([32] * like.lanes))
+            parts = [builder.trunc(part, half.vector) for part in (loaded, high)]
+        return context.make_tuple(builder, pair, [_join(builder, [part]) for part in parts])
+
+    return pair(words, types.intp, like), emit
 
 
 @intrinsic
@@ -238,11 +301,14 @@ def convert(_: Typing, row: RowType, dtype: types.NumberClass) -> Intrinsic:
 
 
 @intrinsic
-def load(_: Typing, array: types.Array, index: types.Integer, like: RowType) -> Intrinsic:
-    """Row number `index` of the array, in the shape of `like`."""
+def load(_: Typing, array: types.Array, index: types.Integer | RowType, like: RowType) -> Intrinsic:
+    """Row number `index` of the array, in the shape of `like`. Each lane may have an index of its own."""
     row = like.of(array.dtype)
 
     def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
+        if _has_own_rows(index):
+            own = _own_addresses(context, builder, array, args[0], args[1], row)
+            return _join(builder, [_gather(builder, places, row) for places in own])
         places = _addresses(context, builder, array, args[0], args[1], row)
         return _join(builder, [builder.load(place, align=1) for place in places])
 
@@ -250,14 +316,19 @@ def load(_: Typing, array: types.Array, index: types.Integer, like: RowType) -> 
 
 
 @intrinsic
-def store(_: Typing, array: types.Array, index: types.Integer, row: RowType) -> Intrinsic:
-    """Write row number `index` of the array, converted to the array's type."""
+def store(_: Typing, array: types.Array, index: types.Integer | RowType, row: RowType) -> Intrinsic:
+    """Write row number `index` of the array, converted to the array's type. The index is as for `load`."""
     stored = row.of(array.dtype)
 
     def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> None:
-        places = _addresses(context, builder, array, args[0], args[1], stored)
-        for vector, place in zip(_vectors(builder, args[2], row, row), places, strict=True):
-            builder.store(_resize(builder, vector, row.signed, stored.vector), place, align=1)
+        values = [_resize(builder, vector, row.signed, stored.vector) for vector in _split(builder, args[2])]
+        if _has_own_rows(index):
+            values = [value for vector in values for value in _lanes(builder, vector)]
+            places = list(chain(*_own_addresses(context, builder, array, args[0], args[1], stored)))
+        else:
+            places = _addresses(context, builder, array, args[0], args[1], stored)
+        for value, place in zip(values, places, strict=True):
+            builder.store(value, place, align=1)
 
     return types.void(array, index, row), emit
 
@@ -345,10 +416,25 @@ def take(_: Typing, table: types.Array, indices: RowType) -> Intrinsic:
 
     def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
         data = context.make_array(table)(context, builder, args[0]).data
-        places, found = builder.extract_value(args[1], 0), row.vector(ir.Undefined)
-        for lane in map(_I32, range(row.lanes)):
-            item = builder.load(builder.gep(data, [builder.extract_element(places, lane)]))
-            found = builder.insert_element(found, item, lane)
-        return _join(builder, [found])
+        numbers = _lanes(builder, builder.extract_value(args[1], 0))
+        return _join(builder, [_gather(builder, [builder.gep(data, [number]) for number in numbers], row)])
 
     return row(table, indices), emit
+
+
+@intrinsic
+def keep_short(_: Typing) -> Intrinsic:
+    """Have LLVM unroll none of the calling function's own loops, which saves time to compile."""
+    return types.void(), lambda context, builder, signature, args: builder.function.attributes.add("optsize")
+
+
+@intrinsic
+def leading_zeros(_: Typing, number: types.Integer) -> Intrinsic:
+    """How many zeros stand above the highest bit that is set."""
+    return number(number), lambda context, builder, signature, args: builder.ctlz(args[0], _FALSE)
+
+
+@intrinsic
+def trailing_zeros(_: Typing, number: types.Integer) -> Intrinsic:
+    """How many zeros stand below the lowest bit that is set."""
+    return number(number), lambda context, builder, signature, args: builder.cttz(args[0], _FALSE)

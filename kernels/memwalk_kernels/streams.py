@@ -3,16 +3,20 @@
 Each walker has one stream per purpose. A stream is `WIDTH` SFC64 generators side by side, so one SIMD step draws
 for `WIDTH` times: time t takes word t // WIDTH of generator t % WIDTH. Their states come from Philox4x64-10, keyed by
 the seed and counted by the walker, so any range of walkers can be run on its own.
+
+`WIDTH` walkers can also draw together. A row of words is then one time of all of them, where it was `WIDTH` times of
+one, and their generators take turns by rows. Either way, word i is for time i // walkers of walker i % walkers.
 """
 
 from collections.abc import Iterator
 from typing import TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from memwalk_kernels.arrays import Words
+from memwalk_kernels.arrays import Int, Words
 from memwalk_kernels.jit import inner
-from memwalk_kernels.simd import Row, lanes_of, load, store
+from memwalk_kernels.simd import Row, lanes_of, load, store, trailing_zeros
 
 WIDTH = 8
 # The purposes: whether to stay or reset, the past time, a jump, its axis, whether a trap refills, and a long jump.
@@ -24,7 +28,7 @@ _LOW_32 = np.uint64(0xFFFF_FFFF)
 
 Word = TypeVar("Word", Row, np.uint64)
 Generator: TypeAlias = tuple[Word, Word, Word, Word]  # the state of one SFC64, or of one in each lane
-Limits: TypeAlias = tuple[np.int32, ...]  # a `limit` for each lane
+Limits: TypeAlias = NDArray[np.int32]  # a `limit` for each lane
 
 
 def seed_walkers(key: tuple[int, int], walkers: range) -> Words:
@@ -34,6 +38,14 @@ def seed_walkers(key: tuple[int, int], walkers: range) -> Words:
     words = int(np.prod(STATE_SHAPE))
     philox = np.random.Philox(key=np.array(key, np.uint64), counter=walkers.start * words // 4)
     return philox.random_raw(len(walkers) * words).reshape(len(walkers), *STATE_SHAPE)
+
+
+def interleave(states: Words, walkers: int) -> Words:
+    """The states of 1 or `WIDTH` walkers a round, as `resume` takes them: [round, purpose, 4 × turn, lane]."""
+    if walkers == 1:
+        return states
+    by_turn = states.reshape(-1, WIDTH, *STATE_SHAPE).transpose(0, 2, 4, 3, 1)
+    return np.ascontiguousarray(by_turn).reshape(-1, STATE_SHAPE[0], 4 * WIDTH, WIDTH)
 
 
 def generators(key: tuple[int, int], walkers: range) -> Iterator[np.random.Generator]:
@@ -52,19 +64,23 @@ def limit(probability: float) -> np.int32:
 
 
 @inner
-def resume(state: Words) -> Generator[Row]:
-    """A stream's generators, in registers."""
-    like = lanes_of(LANES)
-    return load(state, 0, like), load(state, 1, like), load(state, 2, like), load(state, 3, like)
+def times_in(row: Int, walkers: int) -> Row:
+    """The time that each word of a row is for, counted from the first row."""
+    return (lanes_of(LANES) + row * WIDTH) >> trailing_zeros(walkers)
 
 
 @inner
-def suspend(state: Words, generator: Generator[Row]) -> None:
+def resume(state: Words, turn: Int) -> Generator[Row]:
+    """In registers, the generators of a stream that draw the rows `turn`, `turn` + walkers, and so on."""
+    like, k = lanes_of(LANES), 4 * turn
+    return load(state, k, like), load(state, k + 1, like), load(state, k + 2, like), load(state, k + 3, like)
+
+
+@inner
+def suspend(state: Words, turn: Int, generator: Generator[Row]) -> None:
     """Put back what `resume` took."""
-    store(state, 0, generator[0])
-    store(state, 1, generator[1])
-    store(state, 2, generator[2])
-    store(state, 3, generator[3])
+    for k in range(4):
+        store(state, 4 * turn + k, generator[k])
 
 
 @inner
@@ -77,10 +93,10 @@ def sfc64(generator: Generator[Word]) -> tuple[Word, Generator[Word]]:
 
 
 @inner
-def draw_word(state: Words) -> np.uint64:
-    """One word from the first generator of a stream."""
-    word, after = sfc64((state[0, 0], state[1, 0], state[2, 0], state[3, 0]))
-    state[0, 0], state[1, 0], state[2, 0], state[3, 0] = after
+def draw_word(state: Words, walker: Int) -> np.uint64:
+    """One word from the first generator of a walker's stream."""
+    word, after = sfc64((state[0, walker], state[1, walker], state[2, walker], state[3, walker]))
+    state[0, walker], state[1, walker], state[2, walker], state[3, walker] = after
     return word
 
 

@@ -34,7 +34,7 @@ class Traps(NamedTuple):
     stays: Integers  # [rank], γ as a `streams.limit`
     full: Integers  # [rank, lane]
     so_far: Integers  # [rank, lane], visits
-    holding: Integers  # [step of the block], how many of the traps would hold
+    holding: Integers  # [step × walker of the block], how many of the traps would hold
     refills: Integers  # [place, step of the block], 31-bit variates
     recent: Integers  # [step of the block, lane], the rank after that step
     visits: Integers  # [walker, count time, 1 + place, lane], the origin first
@@ -81,12 +81,15 @@ def new_traps(
 
 @inner
 def draw_refills(state: Words, refills: Integers) -> None:
-    """Draw them for a whole block, before the origin's, so that a time's do not depend on where the walk ends."""
-    generator = resume(state[REFILL])
+    """Draw them for a whole block, before the origin's, so that a time's do not depend on where the walk ends.
+
+    That order is part of the bits, and holds for a block of one walker only.
+    """
+    generator = resume(state[REFILL], 0)
     for row in range(refills.size // WIDTH):
         word, generator = sfc64(generator)
         store(refills, row, word >> 33)
-    suspend(state[REFILL], generator)
+    suspend(state[REFILL], 0, generator)
 
 
 @inner
@@ -122,10 +125,10 @@ def begin_traps(traps: Traps | None, x: Row) -> Ranks:
 
 
 @inlined
-def held_by_traps(traps: Traps, ranks: Ranks, tau: Limits | None, i: Int) -> Row:
+def held_by_traps(traps: Traps, ranks: Ranks, tau: Limits | None, i: Int, walkers: Row) -> Row:
     """The lanes that one of the traps holds in step i of the block. With `tau`, the traps are emptied and refilled."""
     here, before = ranks
-    held = here < item(traps.holding, i)
+    held = here < load(traps.holding, i, walkers)
     if tau is not None:
         for rank in range(len(traps.places)):
             full = empty_if_left(load(traps.full, rank, here) != 0, before == rank, here == rank)

@@ -37,11 +37,9 @@ def no_visits(x: Row) -> Visits:
 
 
 @inlined
-def count(visits: Visits, x: Row, start: Row) -> Visits:
-    """The visits with one more time, which was spent on x."""
-    return Visits(
-        visits.trap + convert(is_zero(x), np.int16), visits.x0 + convert(is_zero(x ^ start), np.int16)
-    )
+def count(visits: Visits, on_trap: Row, on_start: Row) -> Visits:
+    """The visits after one more time."""
+    return Visits(visits.trap + convert(on_trap, np.int16), visits.x0 + convert(on_start, np.int16))
 
 
 @inlined

@@ -2,9 +2,10 @@
 
 Nothing drawn in a step depends on where the walker is, so cells that differ only in q, γ or τ can use the same
 variates. Over a history laid out [time, axis, lane], a reset is then one contiguous load for all of them.
+A single cell fills the lanes with its walkers instead, each with its own variates.
 `reference.py` has the same walk in plain Python.
 
-The types of the arguments select the machine code: the tuples fix the number of lanes and axes and the width of a
+The types of the arguments select the machine code: they fix the number of lanes and axes and the width of a
 coordinate, and an argument that is None removes its feature. What is computed and never written down costs nothing.
 """
 
@@ -13,18 +14,17 @@ from typing import NamedTuple
 import numpy as np
 
 from memwalk_kernels.arrays import Int, Integers, Words
-from memwalk_kernels.block import BLOCK, Block, Variates, draw_block, variates
+from memwalk_kernels.block import AHEAD, BLOCK, Block, Variates, draw_block, variates
 from memwalk_kernels.depletion import empty_if_left, refill
 from memwalk_kernels.history import (
     fetch_ahead,
-    fetch_first,
     is_full,
     note_positions,
     read_positions,
     steady_until,
 )
 from memwalk_kernels.jit import inlined, kernel
-from memwalk_kernels.simd import Row, bits, is_zero, lanes_of, load, spread, store, where
+from memwalk_kernels.simd import Count, Row, bits, blank, is_zero, keep_short, load, store, where
 from memwalk_kernels.streams import Limits
 from memwalk_kernels.traps import (
     Ranks,
@@ -43,7 +43,9 @@ from memwalk_kernels.visits import Observed, Visits, add, count, no_visits, wide
 class Cells(NamedTuple):
     q: Limits
     gamma: Limits
-    x0: tuple[np.signedinteger, ...]  # one entry an axis, in the type of a coordinate
+    x0: Integers  # [axis, lane], in the type of a coordinate
+    axes: Count
+    lanes: Count
 
 
 class Walker(NamedTuple):
@@ -83,9 +85,9 @@ def _advance(
 ) -> Walker:
     """The walker after the steps from t to `stop`, which lie in one block."""
     x, full, ranks, lowest, visits, overwritten = walker
-    q, gamma = lanes_of(cells.q), lanes_of(cells.gamma)
-    start, on_trap = spread(cells.x0, x), is_zero(x)
-    first, overwrites = t - t % BLOCK, is_full(t, slots)
+    start, on_trap = load(cells.x0, 0, x), is_zero(x)
+    q, gamma = load(cells.q, 0, on_trap), load(cells.gamma, 0, on_trap)
+    first, overwrites = t - t % (BLOCK // len(block.walkers)), is_full(t, slots)
     made = recalled = no_visits(x)
     for i in range(t - first, stop - first):
         fetch_ahead(history, block, i, x)
@@ -95,14 +97,18 @@ def _advance(
             full = refill(full, tau, drawn.refill)
         there = step(x, on_trap & full, remembered, drawn, q, gamma)
         if traps is not None:
-            there = where(held_by_traps(traps, ranks, tau, i), x, there)
+            there = where(held_by_traps(traps, ranks, tau, i, drawn.trap), x, there)
             ranks = move_among_traps(traps, ranks, there, i)
         if tau is not None:
             full = empty_if_left(full, on_trap, is_zero(there))
         x, on_trap = there, is_zero(there)
-        store(history, drawn.past if overwrites else first + i + 1, x)
+        if overwrites:
+            store(history, drawn.past, x)
+        else:
+            store(history, first + i + 1, x)
 
-        made, recalled = count(made, x, start), count(recalled, remembered, start)
+        made = count(made, on_trap, is_zero(x ^ start))
+        recalled = count(recalled, is_zero(remembered), is_zero(remembered ^ start))
         lowest = where(x < lowest, x, lowest)
     if traps is not None:
         count_traps(traps, t - first, stop - first, x)
@@ -113,11 +119,13 @@ def _advance(
 
 @inlined
 def _begin(cells: Cells, history: Integers, traps: Traps | None) -> Walker:
-    x = spread(cells.x0, lanes_of(cells.q))
+    x = load(cells.x0, 0, blank(cells.axes, cells.lanes))
     store(history, 0, x)
     none, everywhere = no_visits(x), is_zero(x ^ x)
     total = widen(none)
-    return Walker(x, everywhere, begin_traps(traps, x), x, add(total, count(none, x, x)), total)
+    return Walker(
+        x, everywhere, begin_traps(traps, x), x, add(total, count(none, is_zero(x), everywhere)), total
+    )
 
 
 @kernel
@@ -132,27 +140,29 @@ def run_walkers(
     traps: Traps | None,
     edge: np.signedinteger | None,
 ) -> bool:
-    """Run one walker for each of `states` up to the last of the count times, and fill `observed`.
+    """Run the walkers of the block once for each of `states`, up to the last of the count times, and fill `observed`.
 
     With `tau` the traps deplete, with `slots` the history is bounded, and `traps` are those besides the origin.
     Gives up and returns False if a coordinate reaches `edge`.
     """
+    keep_short()
     count_times = observed.count_times
-    t_max = count_times[len(count_times) - 1]
+    t_max, span = count_times[len(count_times) - 1], BLOCK // len(block.walkers)
     for number in range(len(states)):
         walker = _begin(cells, history, traps)
         t: Int = np.int64(0)  # not a literal, for which numba would compile each callee once more
         noted = t
         for k in range(len(count_times)):
             while t < count_times[k]:
-                if t % BLOCK == 0:
+                if t % span == 0:
                     if traps is not None and tau is not None:
                         draw_refills(states[number], traps.refills)
-                    draw_block(states[number], t, min(BLOCK, t_max - t), block, slots)
+                    draw_block(states[number], t, min(span, t_max - t), block, slots)
                     if traps is not None:
                         find_holding(block.words, traps.stays, traps.holding)
-                    fetch_first(history, block, walker.x)
-                stop = min(count_times[k], t - t % BLOCK + BLOCK)
+                    for i in range(-AHEAD, 0):
+                        fetch_ahead(history, block, i, walker.x)
+                stop = min(count_times[k], t - t % span + span)
                 if slots is not None:
                     noted = note_positions(observed, number, noted, t, walker.x)
                     stop = steady_until(stop, t, slots, observed, noted)

@@ -23,7 +23,7 @@ RARE = 1e-5  # a right sampler fails one of these comparisons this often
 @kernel
 def _weigh_each(words, t, lags):
     for row in words:
-        weigh_pasts(row, 1, t, lags)
+        weigh_pasts(row, 1, 1, t, lags)
 
 
 def drawn_lags(t, power, time, count):

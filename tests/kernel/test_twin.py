@@ -36,18 +36,18 @@ def follow(cell, x0, steps, schedule, traps):
     return path, [histories[step] for step in schedule.steps]
 
 
-def assert_twin(walk):
+def assert_twin(walk, walkers=WALKERS):
     schedule = walk.schedule
-    tallies = lattice.run(walk, WALKERS)
+    tallies = lattice.run(walk, walkers)
     model = {"slots": schedule.history, "traps": len(walk.traps)}
     if walk.forgets:
         model["lags"] = lag_tables(walk.forget_power, walk.forget_time, schedule.t_max)
     drawn = [
-        steps_of(KEY, walker, schedule.total_steps, walk.mu, len(walk.x0), **model) for walker in WALKERS
+        steps_of(KEY, walker, schedule.total_steps, walk.mu, len(walk.x0), **model) for walker in walkers
     ]
-    positions = lattice.sample(walk, WALKERS, np.empty(0, np.uint8)).positions
+    positions = lattice.sample(walk, walkers, np.empty(0, np.uint8)).positions
     times = sorted([*range(min(schedule.t_max, 1300)), *(schedule.t_max // k for k in range(1, 40))])
-    paths = lattice.positions(walk, WALKERS, times)
+    paths = lattice.positions(walk, walkers, times)
     steps = [steps_to(t, schedule.history) for t in times]
     for lane, cell in enumerate(zip(walk.q, walk.gamma, walk.tau, strict=True)):
         followed = [follow(cell, walk.x0, variates, schedule, walk.traps) for variates in drawn]
@@ -122,6 +122,23 @@ def test_several_traps_equal_the_plain_walk(cells, mu, x0, size, depletes, sched
 def test_forgetting_equals_the_plain_walk(cells, mu, x0, size, depletes, traps, law):
     """The plain walk is given the lag of every step, and the kernel skips those in which no lane resets."""
     assert_twin(make_walk(cells, mu, x0, size, depletes, EXACT, traps=landscape(traps, len(x0)), **law))
+
+
+@pytest.mark.parametrize(
+    ("mu", "x0", "size", "depletes", "schedule", "model"),
+    [
+        (2, (0,), 1, False, EXACT, {}),
+        (0.1, (1, 0, -1), 8, True, BOUNDED, {}),
+        pytest.param(2, (120,), 1, False, EXACT, {}, marks=SLOW),  # it outgrows its type
+        pytest.param(0.5, (0,), 8, False, EXACT, {"forget_power": 0.7, "traps": landscape(3, 1)}, marks=SLOW),
+        pytest.param(2, (0,), 1, True, EXACT, {"traps": landscape(3, 1)}, marks=SLOW),
+    ],
+)
+def test_a_single_cell_with_walkers_in_its_lanes_equals_the_plain_walk(
+    mu, x0, size, depletes, schedule, model
+):
+    """They fill the lanes once and a bit."""
+    assert_twin(make_walk(1, mu, x0, size, depletes, schedule, **model), range(5, 16))
 
 
 @pytest.mark.parametrize("x0", [(120,), (-125,)])

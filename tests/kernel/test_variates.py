@@ -35,11 +35,11 @@ def zeta_masses(mu, edges):
 
 @numba.njit
 def fill(state, rows):
-    generator = streams.resume(state)
+    generator = streams.resume(state, 0)
     for row in range(len(rows)):
         word, generator = streams.sfc64(generator)
         store(rows, row, word)
-    streams.suspend(state, generator)
+    streams.suspend(state, 0, generator)
 
 
 def test_each_generator_is_numpys_sfc64():
