@@ -5,12 +5,13 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
-from benchmarks import history, kernel, models, pipeline, rival, scale, seeds, tasks
+from benchmarks import estimates, first_run, history, kernel, models, pipeline, rival, scale, seeds, tasks
 
 _SECTIONS = (
     rival.beside_xyzpy,
     rival.under_snakemake,
     pipeline.overhead,
+    first_run.first_run,
     pipeline.large_cell,
     pipeline.many_cells,
     pipeline.long_runs,
@@ -19,7 +20,7 @@ _SECTIONS = (
     seeds.target_saving,
     seeds.target_bias,
 )
-TABLES = {"kernel": kernel, "history": history, "models": models}
+TABLES = {"kernel": kernel, "history": history, "models": models, "estimates": estimates}
 PIPELINE = {section.__name__: section for section in _SECTIONS}
 
 

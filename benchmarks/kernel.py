@@ -57,13 +57,13 @@ CASES = [
     Case(2, 1, 10**5, 32, 2500, "120 / 250"),
     Case(0.5, 1, 10**5, 32, 1500, "100 / 200"),
     Case(2, 3, 10**5, 32, 1500, "60 / 150"),
-    Case(0.5, 3, 10**5, 32, 400, "60 / 150"),
+    Case(0.5, 3, 10**5, 32, 400, "150"),
     Case(2, 1, 10**7, 32, 16, "40 / 80"),
     Case(0.5, 1, 10**7, 32, 8, "40 / 80"),
-    Case(2, 1, 10**5, 1, 5000, "6 / 15"),
+    Case(2, 1, 10**5, 1, 5000, "25 / 40"),
     Case(0.5, 1, 10**5, 1, 3000, "8 / 25"),
-    Case(2, 1, 10**5, 32, 150, "6 / 15", "independent"),
-    Case(0.5, 1, 10**5, 32, 100, "8 / 25", "independent"),
+    Case(2, 1, 10**5, 32, 160, "25", "independent"),
+    Case(0.5, 1, 10**5, 32, 104, "25", "independent"),
     *(Case(mu, 1, 10**5, cells, 2000, "") for cells in (5, 19) for mu in (2, 0.5)),
 ]
 
@@ -93,7 +93,7 @@ def time_loop(loop: Loop, case: Case) -> float:
 def time_memwalk(case: Case) -> float:
     settings: dict[str, Any] = {"q": case.q, "gamma": GAMMA, "mu": case.mu, "d": case.d, "seed": 0}
     settings |= {"t_max": case.t_max, "streams": case.streams}
-    memwalk.simulate(**settings, walkers=1)
+    memwalk.simulate(**settings, walkers=8 if case.t_max < 10**7 else 1)  # fewer take another kernel
     steps = case.cells * case.walkers * case.t_max
     return _nanoseconds(lambda: memwalk.simulate(**settings, walkers=case.walkers), steps)
 

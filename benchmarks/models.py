@@ -21,7 +21,7 @@ WALKERS, REPEATS = range(40), 9
 EXAMPLES = Path(__file__).parents[1] / "config" / "models"
 HEADER = ["model", "case", "bytes, base / model", "base ns", "model ns", "ratio", "at equal width", "aim"]
 MODELS: dict[str, tuple[dict[str, Any], str]] = {
-    "4 traps and the origin": ({"traps": (((5,), 0.8), ((-3,), 0.6), ((9,), 0.5), ((-12,), 0.75))}, "≤ 2"),
+    "4 traps and the origin": ({"traps": (((5,), 0.8), ((-3,), 0.6), ((9,), 0.5), ((-12,), 0.75))}, "≤ 1.5"),
     "forget_power 0.5": ({"forget_power": 0.5}, "≤ 1.5"),
     "forget_power 1.5": ({"forget_power": 1.5}, "≤ 1.5"),
     "forget_time 50": ({"forget_time": 50}, "≤ 1.5"),

@@ -33,7 +33,7 @@ def _speed_up(name: str, one: Run, two: Run) -> list[str]:
     return [
         f"two workers over one: {name}",
         f"{one.to_dataset / two.to_dataset:.2f} ({times}), {bits}",
-        "≥ 1.8",
+        "≥ 1.85",
     ]
 
 
