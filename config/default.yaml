@@ -1,4 +1,4 @@
-# The default sweep. Every key is described in docs/config.md.
+# The paper's phase diagram, which `make run` runs. Every key is described in docs/config.md.
 grid:
   q: {start: 0.04, stop: 0.97, step: 0.03} # 32 values, which advance together and cost little more than one
   gamma: [0.7, 0.8, 0.9]

@@ -1,4 +1,4 @@
-# The walker starts on a weak trap, with two better ones further off. Does it find the best? See docs/models.md.
+# Several traps: does a walker that starts on a weak one find the best? See docs/models.md.
 grid:
   q: {start: 0.02, stop: 0.16, step: 0.02}
   gamma: 0.5 # of the trap at the origin

@@ -8,6 +8,7 @@ if _typing.TYPE_CHECKING:
     import memwalk.fits as fits
     import memwalk.theory as theory
     from memwalk.api.find_threshold import find_threshold
+    from memwalk.api.landscape import landscape
     from memwalk.api.paths import paths
     from memwalk.api.run import run
     from memwalk.api.simulate import simulate
@@ -15,7 +16,17 @@ if _typing.TYPE_CHECKING:
     SNAKEFILE: str
 
 __version__ = "0.2.0"
-__all__ = ["SNAKEFILE", "figures", "find_threshold", "fits", "paths", "run", "simulate", "theory"]
+__all__ = [
+    "SNAKEFILE",
+    "figures",
+    "find_threshold",
+    "fits",
+    "landscape",
+    "paths",
+    "run",
+    "simulate",
+    "theory",
+]
 
 
 def __dir__() -> list[str]:
@@ -24,7 +35,7 @@ def __dir__() -> list[str]:
 
 def __getattr__(name: str) -> object:
     # Imported on first use, so that the command line starts without numba, scipy or xarray.
-    if name in ("find_threshold", "paths", "run", "simulate"):
+    if name in ("find_threshold", "landscape", "paths", "run", "simulate"):
         return getattr(_importlib.import_module(f"memwalk.api.{name}"), name)
     if name == "SNAKEFILE":
         return str(_importlib.import_module("memwalk.system.shipped").SNAKEFILE)

@@ -117,7 +117,8 @@ class Recipe:
         return cls(**own, settings=tuple(sorted(values.items())))
 
     def to_json(self) -> dict[str, Setting]:
-        return {key: getattr(self, key) for key in _OWN_KEYS} | dict(self.settings)
+        own = {key: getattr(self, key) for key in _OWN_KEYS}
+        return {"t_max": self.t_max, "walkers": self.walkers, **dict(self.settings), **own}
 
     def __str__(self) -> str:
         return ", ".join(f"{name} {format_whole(value)}" for name, value in self.to_json().items() if value)
@@ -131,9 +132,10 @@ class Recipe:
         keys, unknown_axes = {key for key, _ in self.settings}, set(axes) - set(FIRST_AXES)
         unknown = set(keys)
         for kind in MODELS:
-            unknown -= kind.model_fields.keys()
+            own_keys = {*kind.model_fields, *kind.further_identity_keys}
+            unknown -= own_keys
             unknown_axes -= kind.cell_axes.keys()
-            if kind.names_its_axes and keys & kind.model_fields.keys():
+            if kind.names_its_axes and keys & own_keys:
                 unknown_axes = set()
         return unknown | unknown_axes
 

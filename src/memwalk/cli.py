@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Required, TypedDict, Unpack
 
 import click
+from click.core import ParameterSource
 
 from memwalk import __version__
 from memwalk.display.console import complain, drop_unwritten_output, say
@@ -135,15 +136,31 @@ def _announce(state: "State") -> None:
 
 @main.command()
 @click.argument("config", type=_PATH, default="sweep.yaml")
-def init(config: Path) -> None:
-    """Write a commented config to start from."""
-    from memwalk.config import TEMPLATE
+@click.option(
+    "--example",
+    metavar="[NAME]",
+    is_flag=False,
+    flag_value="",
+    help="Write this example, with its files. Without a name, list the examples.",
+)
+@click.pass_context
+def init(context: click.Context, config: Path, example: str | None) -> None:
+    """Write a commented config, or an example, to start from."""
+    from memwalk.config import TEMPLATE, examples
     from memwalk.system.files import write_whole
 
-    if config.exists():
-        raise ConfigError(f"{config} exists already; name another file")
-    write_whole(config, TEMPLATE.encode())
-    say(f"Wrote {config}. Run it with: memwalk run {config}")
+    if example == "":
+        say(examples.list_examples())
+        return
+    if example is None:
+        if config.exists():
+            raise ConfigError(f"{config} exists already; name another file")
+        write_whole(config, TEMPLATE.encode())
+        written = [config]
+    else:
+        is_named = context.get_parameter_source("config") is not ParameterSource.DEFAULT
+        written = examples.write_example(example, config if is_named else None)
+    say(f"Wrote {', '.join(map(str, written))}. Run it with: memwalk run {written[0]}")
 
 
 @main.command()

@@ -103,3 +103,8 @@ class Variable:
             self.name: self.long_name,
             f"{self.name}_err": f"standard error of {self.name} across walkers",
         }
+
+
+def plain(tally: str) -> Callable[[Moments], Estimate]:
+    """The estimate of a variable that is just the mean of a tally."""
+    return lambda moments: moments.estimate(tally)

@@ -110,7 +110,7 @@ def looped(rule, *, q, gamma, mu, d, t_max, walkers, seed, x0=(0,)):
         frame.assign_coords({name: ("point", column) for name, column in zip(names, columns, strict=True)})
         .assign(
             evaluate(
-                recorded(sweep.recipe, pooled=True) + recorded(sweep.recipe, pooled=False),
+                recorded(sweep, frame, pooled=True) + recorded(sweep, frame, pooled=False),
                 moments,
                 ("point",),
                 frame,

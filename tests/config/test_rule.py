@@ -36,7 +36,7 @@ def test_parameters_are_axes(load, ring):
     assert (repr(sweep.axes["L"]), sweep.axes["a"], sweep.n_cells) == ("(10.0, 20.0)", (1,), 16)
     assert (sweep.recipe.to_json()["model"], sweep.recipe.user_code) == (code_digest(SOURCE), "ring.py")
     assert load(ring(), "parameters.L=5").parameters == {"L": 5, "a": 1}
-    assert "L: 2 values (10, 20)\ngamma = 0.8, mu = 2, a = 1," in echo(sweep)
+    assert "L: 2 values (10, 20)\na = 1," in echo(sweep)
     assert echo(sweep).endswith("model: the function walk in ring.py")
 
 
@@ -63,7 +63,7 @@ def test_a_file_is_found_from_where_it_was_named(ring):
     [
         ("a):", "a)", "ring.py:5: not valid Python"),
         ("raise", "return", "ring.py:3: not valid Python: 'return' outside function"),
-        ("def walk", "def step", "ring.py has no top-level function walk"),
+        ("def walk", "def stroll", "ring.py defines none of step, walk"),
         ("    return", "    import scipy.special\n    return", "ring.py:6: imports scipy.special, but only"),
         ("numba.extending", ".numba", "ring.py:2: imports .numba"),
         ("rng, ", "", "ring.py:5: walk must take the random generator first"),

@@ -150,3 +150,17 @@ def test_echo_of_long_axes_and_optional_keys(load, text):
     ]
     assert "t_max = 1e300\n" in (said := echo(load(text(history=4096, t_max="1e300"))))
     assert said.endswith("history: each walker keeps 4,096 positions")
+
+
+@pytest.mark.parametrize("word", ["nearest", "nearest neighbours", "NN"])
+def test_a_word_for_mu_is_told_to_write_2(refusal, text, word):
+    assert "for nearest neighbours write 2" in refusal(text(mu=word))
+
+
+@pytest.mark.parametrize("section", ["record", "tolerance"])
+def test_a_misplaced_n_seeds_is_shown_its_place(refusal, text, section):
+    assert "n_seeds belongs at the top level" in refusal(text(**{section: "{n_seeds: 3}"}))
+
+
+def test_n_seeds_in_place_of_the_seeds_is_shown_its_place(refusal, text):
+    assert "write n_seeds: 3 in place of seed" in refusal(text(seed="{n_seeds: 3}"))

@@ -30,5 +30,5 @@ class Glue(Model):
     def kernel_arguments(self, cells, so_far):
         return {"gamma": [held(cell.gamma, cell.value("glue")) for cell in cells]}
 
-    def formula(self, quantity):
+    def formula(self, quantity, data):
         return p0 if quantity == "p0" else None

@@ -150,7 +150,7 @@ def test_a_cell_is_recomputed_from_its_record_alone(build, tmp_path):
     assert header.recipe.kernel_version == KERNEL_VERSION
     assert {"memwalk", "python", "numpy", "numba", "zarr"} <= set(header.provenance["versions"])
     (batch,) = form_batches(header.recipe, from_columns(header.columns)[2:3], 10**9)
-    again = stack([run_batch(batch, range(header.recipe.walkers))], 1)
+    again = stack(batch.recipe, [run_batch(batch, range(header.recipe.walkers))], 1)
     np.testing.assert_equal(again, read_rows(open_arrays(header.content), np.array([2])))
 
 

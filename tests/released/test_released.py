@@ -48,7 +48,8 @@ def test_functions_take_what_they_took(released):
         now = functions[name]
         by_position = [argument for argument in then if argument[1] != "KEYWORD_ONLY"]
         assert now[: len(by_position)] == by_position, name
-        assert all(argument in now for argument in then), name
+        for argument, kind, default in then:  # one that was required may have become optional
+            assert any([argument, kind] == new[:2] and default in ("required", new[2]) for new in now), name
         assert all(argument[2] != "required" for argument in now if argument not in then), name
 
 

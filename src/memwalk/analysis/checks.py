@@ -11,7 +11,7 @@ import xarray as xr
 from memwalk import theory
 from memwalk.analysis.labels import symbols_of
 from memwalk.analysis.predictions import UNKNOWN_MODEL, predicted
-from memwalk.models import MODELS
+from memwalk.models import MODELS, models_in
 from memwalk.parsing.sites import site_label
 
 P = ParamSpec("P")
@@ -91,7 +91,7 @@ def inner_dims(dataset: xr.Dataset) -> set[str]:
 
 def joined_along(dataset: xr.Dataset) -> list[str]:
     """The dimensions that no sweep has, such as one from `xr.concat`."""
-    known = inner_dims(dataset) | symbols_of(dataset).keys() | {"x0"}
+    known = inner_dims(dataset) | {name for model in models_in(dataset) for name in model.axes()}
     return [str(dim) for dim in dataset.dims if dim not in known]
 
 

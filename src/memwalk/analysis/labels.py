@@ -6,8 +6,10 @@ from memwalk.models import models_in
 
 
 def symbols_of(data: xr.Dataset) -> dict[str, str]:
-    """The parameters that these data have, but the seed, each with its symbol and in the order of the dimensions."""
-    axes = (item for model in models_in(data) for item in model.axes().items())
+    """The parameters that these data have, each with its symbol. The seed is none, nor is an axis without effect."""
+    models = models_in(data)
+    ignored = {name for model in models for name in model.ignored_axes()}
+    axes = (item for model in models for item in model.axes().items() if item[0] not in ignored)
     return {name: axis.symbol for name, axis in axes if name in data.coords}
 
 

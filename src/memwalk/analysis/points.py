@@ -1,12 +1,13 @@
 """The points to be judged, as plain arrays."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from memwalk.analysis.predictions import predicted
+from memwalk.analysis.predictions import holds_for, worked_out
 from memwalk.models import models_in
 from memwalk.models.base import Formula
 from memwalk.models.start import from_trap
@@ -52,10 +53,18 @@ class Points:
         starts = {"x0_site": ("point", np.where(self.from_trap, "0", "off"))}
         return xr.Dataset(values, starts, self.data.attrs)
 
+    def ignores(self, axis: str) -> bool:
+        """Whether the walk does not depend on an axis, whose value is then a placeholder."""
+        return any(axis in model.ignored_axes() for model in models_in(self.data))
+
+    def holds(self, quantity: str, takes: Collection[str]) -> Flags:
+        """Where a theory of this quantity, which takes these arguments, describes the points."""
+        return np.broadcast_to(holds_for(quantity, takes, self.parameters).values, len(self))
+
     def predicted(self, function: Formula, **given: ArrayLike) -> Floats:
         """A function of `memwalk.theory`, with the point first. NaN where it does not apply."""
         parameters = self.parameters
-        values = predicted(function, parameters, **given)
+        values = worked_out(function, parameters, **given)
         return values.broadcast_like(parameters.x0_site).transpose("point", ...).values
 
     @property

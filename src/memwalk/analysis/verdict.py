@@ -37,10 +37,13 @@ def _agrees(points: Points, limit: Floats, tolerance: Tolerance) -> Flags:
 
 
 def _described(values: Mapping[str, ArrayLike], findings: Mapping[str, Finding]) -> dict[str, xr.Variable]:
-    return {
-        name: xr.Variable(("point", *findings[name].dims), found, {"long_name": findings[name].long_name})
-        for name, found in values.items()
-    }
+    described = {}
+    for name, found in values.items():
+        text, dims, by_seed = findings[name]
+        if by_seed and np.ndim(found) > 1 + len(dims):
+            dims = ("seed", *dims)
+        described[name] = xr.Variable(("point", *dims), found, {"long_name": text})
+    return described
 
 
 def _words(agrees: Flags, explained: Flags) -> NDArray[np.str_]:

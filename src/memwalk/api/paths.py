@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
 from typing import Literal
 
@@ -17,6 +16,8 @@ from memwalk.display.units import format_bytes, format_whole
 from memwalk.errors import ConfigError
 from memwalk.execution.cluster.resources import Resources
 from memwalk.execution.plan import check_memory, form_batches, try_out
+from memwalk.models.spaces.edge_list import Edges
+from memwalk.parsing.text import FilePath
 from memwalk.store.grid_index import GridIndex
 
 
@@ -37,10 +38,10 @@ def _times(sweep: Sweep, stride: object, times: ArrayLike | None) -> Sequence[in
 
 def paths(
     *,
-    q: float,
-    gamma: float,
-    mu: float,
-    d: int,
+    q: float | None = None,
+    gamma: float | None = None,
+    mu: float | None = None,
+    d: int | None = None,
     seed: int,
     t_max: float,
     walkers: int | range,
@@ -53,8 +54,16 @@ def paths(
     forget_time: float | None = None,
     traps: Sequence[Mapping[str, object]] = (),
     streams: Literal["common", "independent"] = "common",
-    model: str | os.PathLike[str] | None = None,
+    model: FilePath | None = None,
     parameters: Mapping[str, float] | None = None,
+    data: Mapping[str, FilePath | ArrayLike] | None = None,
+    ring: int | None = None,
+    box: int | None = None,
+    graph: FilePath | Edges | None = None,
+    landscape: Mapping[str, ArrayLike] | None = None,
+    group: int | None = None,
+    rho: float | None = None,
+    links: float | None = None,
 ) -> xr.Dataset:
     """The positions of the very walkers that make up one cell of a sweep.
 
@@ -66,8 +75,10 @@ def paths(
         How many of its first walkers, or a `range` of their numbers.
     stride, times
         Keep every `stride`-th time, or only these `times`. A request too large for memory is refused.
-    history, x0, tau, forget_power, forget_time, traps, streams, model, parameters
+    history, x0, tau, forget_power, forget_time, traps, streams, model, parameters, data, ring, box, graph, landscape
         The other settings of the cell, as in a sweep file. A `model` is code, and is run.
+    group, rho, links
+        Those of a group. `walkers` then counts groups, and the result has the dimension `member`.
 
     Returns
     -------
@@ -93,14 +104,16 @@ def paths(
                 f"paths: walkers must be a count or a range such as range(10, 20), not {walkers}"
             )
         settings["walkers"] = walkers.stop
-    sweep = sweep_from_mapping(settings | ({"model": os.fspath(model)} if model else {}), "paths")
+    sweep = sweep_from_mapping(settings, "paths")
     if several := [name for name, values in sweep.axes.items() if len(values) > 1]:
         raise ConfigError(f"paths: {several[0]} has several values, and paths are those of one cell")
     chosen = walkers if isinstance(walkers, range) else range(sweep.walkers)
     kept, memory = _times(sweep, stride, times), Resources().memory_per_worker(cores=1)
 
     count = (kept[-1] - kept[0]) // kept.step + 1 if isinstance(kept, range) else len(kept)
-    each = 8 * (len(chosen) * sweep.grid.d[0] + 4)  # bytes a time, with the labels and the kernel's lists
+    each = 8 * (
+        len(chosen) * (group or 1) * sweep.grid.d[0] + 4
+    )  # bytes a time, with the labels and the kernel's lists
     if count * each > memory // 2:
         fits = max(memory // 2 // each - 1, 1)
         raise ConfigError(
@@ -113,7 +126,7 @@ def paths(
     try_out([batch])
 
     frame = empty_dataset(sweep)
-    of_models = [dim for model in sweep.models for dim in model.inner_dims]
+    of_models = [dim for model in sweep.models for dim in model.column_dims]
     frame = frame.drop_dims([dim for dim in frame.dims if dim not in (*sweep.dims, *of_models)])
     labels = np.array(kept, np.int64 if sweep.t_max < 2**63 else float)
     coords = {
@@ -122,5 +135,13 @@ def paths(
         "axis": ("axis", np.arange(sweep.grid.d[0]), {"long_name": "axis of the lattice"}),
     }
     sites = batch.engine.positions(batch.coordinate_bytes, chosen, kept)[..., 0]
-    position = ("walker", "t", "axis"), sites, {"long_name": "site of the walker"}
+    dims: tuple[str, ...] = ("walker", "t", "axis")
+    if group is not None:
+        dims, sites = ("walker", "member", "t", "axis"), sites.reshape(len(chosen), -1, *sites.shape[1:])
+        coords["member"] = (
+            "member",
+            np.arange(sites.shape[1]),
+            {"long_name": "number of the member in its group"},
+        )
+    position = dims, sites, {"long_name": "site of the walker"}
     return frame.squeeze(sweep.dims).assign_coords(coords).assign(position=position)

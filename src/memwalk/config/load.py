@@ -19,7 +19,9 @@ from memwalk.parsing.spelling import Spelling, fold
 from memwalk.parsing.text import read_text
 from memwalk.parsing.yaml_tree import parse_yaml
 
-_MOVES: dict[Key, Key] = {("grid", axis): (axis,) for axis in (*DEFAULTS, "n_seeds", "x0")}
+# An axis may be typed under grid or at the top level, wherever it belongs.
+_AT_THE_TOP = (*DEFAULTS, *(axis for kind in MODELS for axis in kind.recipe_axes), "n_seeds")
+_MOVES: dict[Key, Key] = {("grid", axis): (axis,) for axis in _AT_THE_TOP}
 _MOVES |= {(axis,): ("grid", axis) for axis in GRID_AXES}
 _SWEEP_SPELLING = Spelling(
     synonyms={name: axis.symbol for name, axis in CELL_AXES.items()} | {"seed": "seeds"},
@@ -119,7 +121,7 @@ def sweep_from_mapping(data: Mapping[str, object], origin: str, overrides: Seque
     (0.05, 0.1, 0.15, 0.2)
     """
     settings = Settings(Sweep, origin, _SWEEP_SPELLING, _MOVES)
-    settings.update(parse_python(data, origin), origin)
+    settings.update(parse_python(data, origin, untouched=_FILE_KEYS), origin)
     return _sweep(settings, overrides)
 
 

@@ -17,10 +17,14 @@ def echo(sweep: Sweep) -> str:
 
 
 def _axes(sweep: Sweep) -> Iterator[str]:
-    fixed = []
+    fixed, ignored = [], {name for model in sweep.models for name in model.ignored_axes()}
     for name, given in sweep.axes.items():
         values = [value for value in given if not isinstance(value, tuple)]  # a model echoes its sites itself
-        if name == "seed" or not values or (name not in sweep.dims and values == [DEFAULTS.get(name)]):
+        if (
+            name in ("seed", *ignored)
+            or not values
+            or (name not in sweep.dims and values == [DEFAULTS.get(name)])
+        ):
             continue
         if len(values) == 1:
             fixed.append(f"{name} = {_number(values[0])}")

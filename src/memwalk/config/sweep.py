@@ -25,6 +25,7 @@ _T_MAX = Number(
 )
 _ONLY_THE_LARGEST = "give only the largest, since the results cover the earlier times too"
 _ANY_NUMBER = Number(-1e300, 1e300)
+_PLACEHOLDERS = {"q": 0, "gamma": 0, "mu": 2, "d": 1}  # for the axes that a sweep leaves out
 
 # The names in every dataset, but for those of models. This layer cannot import the dataset, so a test compares the two.
 _ESTIMATES = """p0 p0_drift p0_seed p0_t p0_window visits_trap visits_x0 found msd covariance occupation distance
@@ -48,11 +49,13 @@ def _key_of(name: str, parameter: Parameter) -> tuple[object, object]:
 
 
 GRID_AXES = {name: axis for name, axis in CELL_AXES.items() if name not in DEFAULTS} | {"seed": SEED}
+_NUMERIC_AXES = CELL_AXES | GRID_AXES
+_NUMERIC_AXES |= {name: axis for kind in MODELS for name, axis in kind.recipe_axes.items() if name != "x0"}
 
 
-def _keys_of_models() -> dict[str, tuple[object, object]]:
+def _keys_of_models(section: str | None = None) -> dict[str, tuple[object, object]]:
     keys: dict[str, tuple[object, object]] = {}
-    for kind in MODELS:
+    for kind in (kind for kind in MODELS if kind.section == section):
         keys |= {name: _key_of(name, axis) for name, axis in kind.cell_axes.items() if name in DEFAULTS}
         keys |= {name: (field.annotation, field) for name, field in kind.model_fields.items()}
     return keys
@@ -77,9 +80,7 @@ else:
     )
 
 
-class Record(Section):
-    """What is recorded, such as 2d occupation maps of the first two coordinates."""
-
+class _RecordOfEveryWalk(Section):
     map_times: Annotated[tuple[int, ...], *axis(Number(0, _T_MAX.high, whole=True), may_be_empty=True)] = (
         Field(
             default=(), description=f"Times of the 2d occupation maps: at most {MAX_MAPS}, none after t_max"
@@ -90,6 +91,18 @@ class Record(Section):
     )
     fill_in: Annotated[bool, allowed("`true` or `false`", {"type": "boolean"})] = Field(
         default=False, exclude=True, description="Compute again the stored cells that lack a newer observable"
+    )
+
+
+if TYPE_CHECKING:
+    Record = _RecordOfEveryWalk
+else:
+    Record = create_model(
+        "Record",
+        __base__=_RecordOfEveryWalk,
+        __module__=__name__,
+        __doc__="What is recorded, such as 2d occupation maps of the first two coordinates.",
+        **_keys_of_models("record"),
     )
 
 
@@ -137,9 +150,15 @@ class Sweep(_WithModels):
     def __hash__(self) -> int:
         return hash(self.model_dump_json())  # pydantic's own fails on a key that holds a dict
 
+    def _fields_of(self, kind: type[Model]) -> dict[str, Any]:
+        section = getattr(self, kind.section) if kind.section else self
+        return {key: getattr(section, key) for key in kind.model_fields}
+
     def _keys_in_use(self, kind: type[Model]) -> list[str]:
         """The optional keys of a model that are off their default."""
-        fields = [key for key, field in kind.model_fields.items() if getattr(self, key) != field.default]
+        fields = [
+            key for key, value in self._fields_of(kind).items() if value != kind.model_fields[key].default
+        ]
         axes = [
             key
             for key in kind.cell_axes
@@ -152,7 +171,7 @@ class Sweep(_WithModels):
         return [key for kind in MODELS for key in self._keys_in_use(kind)]
 
     def _model(self, kind: type[Model]) -> Model:
-        return kind.model_construct(**{key: getattr(self, key) for key in kind.model_fields})
+        return kind.model_construct(**self._fields_of(kind))
 
     @property
     def models(self) -> list[Model]:
@@ -186,6 +205,11 @@ class Sweep(_WithModels):
         return tuple(name for name, (_, values) in self._typed_axes().items() if isinstance(values, tuple))
 
     @property
+    def varying_axes(self) -> list[str]:
+        """The axes that have several values, but the seed."""
+        return [name for name, values in self.axes.items() if len(values) > 1 and name != "seed"]
+
+    @property
     def taus(self) -> tuple[AxisValue, ...]:
         """The same as `axes["tau"]`, for programs that were written against release 0.1."""
         return self.axes["tau"]
@@ -197,16 +221,16 @@ class Sweep(_WithModels):
     @property
     def recipe_axes(self) -> list[str]:
         """The axes whose values each have a recipe."""
-        return [name for name, parameter in self.axis_parameters.items() if parameter.in_recipe]
+        return [name for model in self.models for name in model.axis_values() if name in model.recipe_axes]
 
     def recipe_at(self, indices: Mapping[str, int]) -> Recipe:
         """The recipe at these places on the `recipe_axes`."""
         models, axes = self.models, self.axes
         for name, index in indices.items():
             models = [
-                model.at(name, axes[name][index]) if name in model.axes() else model for model in models
+                model.at(name, axes[name][index]) if name in model.recipe_axes else model for model in models
             ]
-        features = frozenset(model.kernel_feature for model in models if model.kernel_feature)
+        features = frozenset(feature for model in models for feature in model.kernel_features())
         return Recipe(
             t_max=self.t_max,
             walkers=self.walkers,
@@ -221,34 +245,46 @@ class Sweep(_WithModels):
         """The first recipe. All of a sweep's have the same schedule."""
         return self.recipe_at(dict.fromkeys(self.recipe_axes, 0))
 
-    def names_taken(self) -> set[str]:
-        """The names that this sweep's config and dataset use, which an axis of the user's cannot have.
+    def names_taken(self, besides: Model | None = None) -> set[str]:
+        """The names that this sweep's config and dataset use, `besides` those that one of its models makes up.
 
         A model that the sweep does not use takes none but its `cell_axes`, so that a new one refuses no earlier sweep.
         """
         estimates = _ESTIMATES.split()
         names = {*_OTHER_NAMES.split(), *CELL_AXES, *Sweep.model_fields.keys() - _keys_of_models().keys()}
-        names |= {*Grid.model_fields, *Record.model_fields, *Tolerance.model_fields}
+        names |= {*Grid.model_fields, *_RecordOfEveryWalk.model_fields, *Tolerance.model_fields}
         for model in self.models:
-            names |= {*type(model).model_fields, *model.coordinates(self), *model.findings}
-            estimates += [variable.name for variable in model.variables([])]
+            names |= {
+                *self._keys_in_use(type(model)),
+                *model.recipe_axes,
+                *model.coordinates(self),
+                *model.findings,
+            }
+            if type(model) is not type(besides):
+                estimates += [variable.name for variable in model.variables([])]
         return names | {name + end for name in estimates for end in ("", "_err", "_bias", "_bias_err")}
 
     @model_validator(mode="before")
     @classmethod
     def _before_building(cls, data: object) -> object:
-        """Turn n_seeds into seeds, and count the cells of the ranges."""
-        if not isinstance(data, Mapping) or not isinstance(grid := data.get("grid"), Mapping):
+        """Turn n_seeds into seeds, fill in the axes that may be left out, and count the cells of the ranges."""
+        if not isinstance(data, Mapping) or not isinstance(grid := data.get("grid", {}), Mapping):
             return data
+        if not grid.keys() >= _PLACEHOLDERS.keys():
+            optional_axes = {name for kind in MODELS for name in kind.optional_axes(data)}
+            grid = {name: _PLACEHOLDERS[name] for name in optional_axes} | dict(grid)
+            if grid:
+                data = {**data, "grid": grid}
+        if isinstance(seeds := grid.get("seed"), Mapping) and "n_seeds" in seeds:
+            cause = f"n_seeds is a key of its own; write n_seeds: {brief(seeds['n_seeds'])} in place of seed"
+            raise Refusal(cause, "grid", "seed")
         if data.get("n_seeds") is not None:
             if "seed" in grid:
                 raise Refusal("cannot go with seed; give either their number or the seeds", "n_seeds")
             grid = {**grid, "seed": range(COUNT.read_whole(data["n_seeds"], "n_seeds"))}
             data = {**data, "grid": grid, "n_seeds": None}
         typed = {**data, **grid}
-        lengths = {
-            name: unbuilt_length(typed.get(name), p.allowed) for name, p in (CELL_AXES | GRID_AXES).items()
-        }
+        lengths = {name: unbuilt_length(typed.get(name), p.allowed) for name, p in _NUMERIC_AXES.items()}
         for key in (key for kind in MODELS if kind.names_its_axes for key in kind.model_fields):
             if isinstance(own := data.get(key), Mapping):
                 lengths |= {name: unbuilt_length(values, _ANY_NUMBER) for name, values in own.items()}
@@ -266,7 +302,9 @@ class Sweep(_WithModels):
         for kind, other in product(used, used):
             for key in self._keys_in_use(other) if other is not kind else ():
                 if reason := used[kind].why_not_with(key):
-                    raise Refusal(f"cannot go with {self._keys_in_use(kind)[0]}; {reason}", key)
+                    raise Refusal(
+                        f"cannot go with {self._keys_in_use(kind)[0]}; {reason}", *other.place_of(key)
+                    )
         for kind in MODELS:
             if kind in used:
                 used[kind].check(self)

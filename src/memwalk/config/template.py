@@ -27,10 +27,18 @@ walkers: 250  # per cell, so per seed
 #   map_times: []     # times of 2d occupation maps, such as [1e3, 1e5]
 #   map_radius: 24    # a map reaches this many sites from the trap
 #   fill_in: false    # compute again the stored cells that lack a newer observable
+{record}
 # tolerance:          # a point agrees with theory within sigmas * standard error + absolute
 #   sigmas: 3
 #   absolute: 0.002
 """
-_OF_MODELS = [f"# {key:<18}  # {comment}" for kind in MODELS for key, comment in kind.template.items()]
 
-TEMPLATE = _TEXT.replace("{models}", "\n".join(_OF_MODELS))
+
+def _keys_of_models(section: str | None, indent: str = "") -> str:
+    keys = (item for kind in MODELS if kind.section == section for item in kind.template.items())
+    return "\n".join(f"# {indent + key:<18}  # {comment}" for key, comment in keys)
+
+
+TEMPLATE = _TEXT.replace("{models}", _keys_of_models(None)).replace(
+    "{record}", _keys_of_models("record", "  ")
+)

@@ -27,8 +27,9 @@ def chunk_lengths(sizes: dict[str, int], cells: int) -> dict[str, int]:
 
 def chunks_of(sweep: Sweep, times: int = 1) -> dict[str, int]:
     """The shape of a chunk of cells, or of one that many `times` larger. It has whole curves in q if it can."""
+    largest = sweep.recipe_at(dict.fromkeys(sweep.recipe_axes, -1))  # axes are sorted
     cells = min(
-        max(_CHUNK_CELLS, sweep.n_cells // _AIMED_CHUNKS), MOST_ENTRIES // cost.tally_entries(sweep.recipe)
+        max(_CHUNK_CELLS, sweep.n_cells // _AIMED_CHUNKS), MOST_ENTRIES // cost.tally_entries(largest)
     )
     return chunk_lengths({name: len(sweep.axes[name]) for name in slowest_first(sweep)}, times * cells)
 

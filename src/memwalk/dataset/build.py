@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from memwalk.config import Sweep
 from memwalk.dataset.blocks import Block, runs_of
 from memwalk.dataset.frame import empty_dataset
-from memwalk.dataset.variables import evaluate, recorded
+from memwalk.dataset.variables import evaluate, recorded, sums_over_seeds, with_scatter_of_seeds
 from memwalk.execution.mapping import Map
 from memwalk.moments import COMPANION, Moments, Sums, unrecorded
 
@@ -67,7 +67,7 @@ def _fill(
     run: _Run[Fetched],
 ) -> tuple[Block, Moments]:
     """Write the variables that have a seed axis. Returns the last chunk, and the tallies with the seeds pooled."""
-    recipe, axes, pooled = sweep.recipe, tuple(sweep.axes), []
+    schedule, models, axes, pooled = sweep.recipe.schedule, sweep.models, tuple(sweep.axes), []
     for block, part, row in run.chunks:
         walkers = np.where(part[0] >= 0, float(sweep.walkers), 0)
         sums: Sums = {}
@@ -75,16 +75,20 @@ def _fill(
             companion = np.nonzero(part == number)[0][0]
             here = part[companion] == number
             for tally, values in read(run.parts[number], row[companion][here]).items():
+                for model in models:
+                    values = model.aligned(tally, values)
                 name = COMPANION + tally if companion else tally
                 if name not in sums:
                     sums[name] = unrecorded(walkers, values.shape[-1])
                 sums[name][here] = values
-        moments = Moments(recipe.schedule, sums, walkers)
+        moments = Moments(schedule, sums, walkers)
+        if any(model.seeds_differ for model in models):
+            sums |= sums_over_seeds(recorded(sweep, frame, pooled=True), moments, frame)
         pooled.append(moments.pooled())
         if not sums:
             continue
         place = tuple(cut for axis, cut in zip(axes, block, strict=True) if axis in sweep.dims)
-        for variable in recorded(recipe, pooled=False):
+        for variable in recorded(sweep, frame, pooled=False):
             for name, data in evaluate([variable], moments, axes, frame).items():
                 arrays[name][place] = data.squeeze(_hidden(sweep)).data
     return block, reduce(add, pooled)
@@ -113,9 +117,9 @@ def _of_points(
 ) -> tuple[Indices, dict[str, xr.Variable]]:
     """The variables without a seed axis."""
     indices, moments = points
-    data = evaluate(recorded(sweep.recipe, pooled=True), moments, ("point",), frame)
+    data = evaluate(recorded(sweep, frame, pooled=True), moments, ("point",), frame)
     if not judged:
-        return indices, data
+        return indices, with_scatter_of_seeds(data, moments, sweep.walkers)
     from memwalk.analysis.verdict import judge
 
     data["pooled_walkers"] = xr.Variable(
@@ -134,14 +138,15 @@ def _of_points(
     whole = frame.drop_dims("seed").expand_dims(_hidden(sweep))
     whole = whole.isel({axis: xr.Variable("point", i) for axis, i in zip(axes, places, strict=True)})
     rest = evaluate(
-        (v for v in recorded(sweep.recipe, pooled=False) if "map_t" not in v.dims),
+        (v for v in recorded(sweep, frame, pooled=False) if "map_t" not in v.dims),
         moments,
         ("point",),
         frame,
     )
-    return indices, data | {
-        str(n): v for n, v in judge(whole.assign(data | rest), sweep.tolerance).variables.items()
-    }
+    # A theory is that of these very seeds, so it is judged by the errors across walkers.
+    findings = judge(whole.assign(data | rest), sweep.tolerance)
+    data = with_scatter_of_seeds(data, moments, sweep.walkers)
+    return indices, data | {str(name): values for name, values in findings.variables.items()}
 
 
 def build(
@@ -157,7 +162,7 @@ def build(
     For each of these, `create` gets its name and a variable that is all NaN, and gives the array to write to.
     """
     frame, shape, arrays = empty_dataset(sweep), source.part.shape[1:], {}
-    for variable in recorded(sweep.recipe, pooled=False):
+    for variable in recorded(sweep, frame, pooled=False):
         dims = sweep.dims + variable.dims
         blank = np.broadcast_to(np.nan, [frame.sizes[dim] for dim in dims])
         for name, text in variable.long_names().items():
@@ -178,3 +183,14 @@ def build(
             {"long_name": "whether the cell is stored and used"},
         )
     return frame.assign({name: variable.squeeze(_hidden(sweep)) for name, variable in data.items()})
+
+
+def build_in_memory(sweep: Sweep, source: Source[Fetched], *, judged: bool) -> xr.Dataset:
+    """The whole dataset, built in this process."""
+    large: dict[str, xr.Variable] = {}
+
+    def create(name: str, blank: xr.Variable) -> Writable:
+        large[name] = blank.copy(data=np.full(blank.shape, np.nan))
+        return large[name].values
+
+    return build(sweep, source, create, judged=judged).assign(large)

@@ -78,6 +78,8 @@ def empty_dataset(sweep: Sweep) -> xr.Dataset:
     coords |= _recorded_at(sweep.recipe.schedule)
     for model in sweep.models:
         coords |= model.coordinates(sweep)
+    for model in sweep.models:
+        coords = {name: coordinate for name, coordinate in coords.items() if name not in model.leaves_out()}
     described = {
         name: (dims, np.array(values), {"long_name": text}) for name, (dims, values, text) in coords.items()
     }

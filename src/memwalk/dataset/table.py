@@ -3,7 +3,6 @@
 import pandas as pd
 import xarray as xr
 
-from memwalk.analysis.labels import symbols_of
 from memwalk.analysis.verdict import FINDINGS
 from memwalk.models import models_in
 
@@ -12,7 +11,8 @@ _FIRST = ("p0", "p0_err", "p0_drift", "p0_drift_err", "pooled_walkers", *FINDING
 
 def point_table(dataset: xr.Dataset) -> pd.DataFrame:
     """The variables without a seed. One over a short dimension of a model has a column for each entry: name[1]."""
-    axes, columns = list(symbols_of(dataset)), dict[str, xr.Variable]()
+    axes = [name for model in models_in(dataset) for name in model.axes() if name in dataset.coords]
+    columns: dict[str, xr.Variable] = {}
     short_dims = {dim for model in models_in(dataset) for dim in model.column_dims}
     others = sorted(str(name) for name, v in dataset.items() if "seed" not in v.dims and name not in _FIRST)
     for name in (*_FIRST, *others):

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import xarray as xr
 
-from memwalk.cells import Recipe
-from memwalk.moments import Estimate, Floats, Moments, UnrecordedError, Variable
+from memwalk.config import Sweep
+from memwalk.moments import Estimate, Floats, Moments, Sums, UnrecordedError, Variable, plain
 
 
 def _late_p0(m: Moments) -> Estimate:
@@ -45,10 +45,6 @@ def _visits(tally: str) -> Callable[[Moments], Estimate]:
         return mean * m.schedule.visits_per_slot, error * m.schedule.visits_per_slot
 
     return estimate
-
-
-def _plain(tally: str) -> Callable[[Moments], Estimate]:
-    return lambda m: m.estimate(tally)
 
 
 def _histogram(tally: str) -> Callable[[Moments], Estimate]:
@@ -95,7 +91,7 @@ VARIABLES = (
     ),
     Variable("p0_drift", (), "p0 minus the same share over t_max/4 < t ≤ t_max/2", _drift, pooled=True),
     Variable("p0_seed", (), "share of time on the trap over t_max/2 < t ≤ t_max, by seed", _late_p0),
-    Variable("p0_t", _T, "share of walkers on the trap at exactly t", _plain("on_trap")),
+    Variable("p0_t", _T, "share of walkers on the trap at exactly t", plain("on_trap")),
     Variable(
         "p0_window",
         _T,
@@ -105,9 +101,9 @@ VARIABLES = (
     ),
     Variable("visits_trap", _T, "times spent on the trap up to and including t", _visits("visits_trap")),
     Variable("visits_x0", _T, "times spent on x0 up to and including t", _visits("visits_x0")),
-    Variable("found", _T, "share of walkers that have been on the trap by t", _plain("found")),
+    Variable("found", _T, "share of walkers that have been on the trap by t", plain("found")),
     Variable(
-        "msd", _T, "mean squared displacement from x0 (nearest neighbours)", _plain("square_displacement")
+        "msd", _T, "mean squared displacement from x0 (nearest neighbours)", plain("square_displacement")
     ),
     Variable(
         "covariance",
@@ -125,7 +121,7 @@ VARIABLES = (
         "p0_distribution",
         ("share",),
         "share of walkers by their own late share of time on the trap",
-        _plain("late_share"),
+        plain("late_share"),
     ),
     Variable(
         "first_passage",
@@ -140,18 +136,47 @@ VARIABLES = (
         _median_passage,
         pooled=True,
     ),
+    Variable(
+        "occupation_map", ("map_t", "x", "y"), "probability of the first two coordinates at map_t", _map
+    ),
 )
-_MAP = Variable(
-    "occupation_map", ("map_t", "x", "y"), "probability of the first two coordinates at map_t", _map
-)
+_BY_SEED = "by seed "  # before the name of a variable, for the tally of `sums_over_seeds`
 
 
-def recorded(recipe: Recipe, *, pooled: bool) -> list[Variable]:
-    """The variables of a recipe's cells that have no seed axis, or those that have one."""
-    variables = [*VARIABLES, _MAP] if recipe.map_times else [*VARIABLES]
-    for model in recipe.models:
+def recorded(sweep: Sweep, frame: xr.Dataset, *, pooled: bool) -> list[Variable]:
+    """The variables of a sweep that have no seed axis, or those that have one. Its `frame` has their coordinates."""
+    variables, left_out = list(VARIABLES), set()
+    for model in sweep.models:
         variables = model.variables(variables)
-    return [variable for variable in variables if variable.pooled == pooled]
+        left_out |= model.leaves_out()
+    variables = [variable for variable in variables if set(variable.dims) <= frame.sizes.keys()]
+    return [variable for variable in variables if variable.pooled == pooled and variable.name not in left_out]
+
+
+def sums_over_seeds(variables: Iterable[Variable], moments: Moments, frame: xr.Dataset) -> Sums:
+    """Tallies in which each seed is one walker, that reports its own mean of each variable."""
+    sums, axes = {}, tuple(f"axis {i}" for i in range(moments.walkers.ndim))
+    for variable in variables:
+        means = evaluate([variable], moments, axes, frame)[variable.name].values
+        means = np.where(moments.walkers[..., None] > 0, means.reshape(*moments.walkers.shape, -1), 0)
+        sums[_BY_SEED + variable.name] = np.stack([means, means**2], axis=-2)
+    return sums
+
+
+def with_scatter_of_seeds(
+    data: dict[str, xr.Variable], moments: Moments, walkers: int
+) -> dict[str, xr.Variable]:
+    """Errors from the scatter of the seeds, where `sums_over_seeds` were taken and give more than the walkers' do."""
+    seeds, wider = Moments(moments.schedule, moments.sums, moments.walkers / walkers), {}
+    for name in data:
+        if _BY_SEED + name in moments.sums:
+            error = data[f"{name}_err"]
+            between = seeds.estimate(_BY_SEED + name)[1].reshape(error.shape)
+            text = f"standard error of {name} across seeds, and at least that across walkers"
+            wider[f"{name}_err"] = xr.Variable(
+                error.dims, np.fmax(error.values, between), {"long_name": text}
+            )
+    return data | wider
 
 
 def evaluate(

@@ -29,9 +29,11 @@ def tally_entries(recipe: Recipe) -> int:
 def _cost_of(recipe: Recipe, cell: Cell, cells: int, coordinate_bytes: int) -> Cost:
     """The constants are nanoseconds, fitted to `make bench`."""
     engine, schedule = recipe.engine([cell] * cells), recipe.schedule
-    held = engine.history_bytes(coordinate_bytes)
+    held = engine.memory_bytes(coordinate_bytes)
     first_touch = 1.2 * held  # the operating system clears each new page
-    recording = cells * (1.5 * cell.d * len(schedule.position_times) + 0.8 * tally_entries(recipe))
+    recording = (
+        engine.members * cells * (1.5 * cell.d * len(schedule.position_times) + 0.8 * tally_entries(recipe))
+    )
     walker = engine.step_nanoseconds(coordinate_bytes) * schedule.total_steps + recording + 1000
     return Cost(1e-9 * (300_000 + first_touch + recipe.walkers * walker), PROCESS_BYTES + held)
 

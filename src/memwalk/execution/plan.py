@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from memwalk.cells import FIRST_AXES, Cell, Recipe, describe, to_columns
 from memwalk.config import Sweep
+from memwalk.display.console import say
 from memwalk.display.units import format_bytes
 from memwalk.errors import MemwalkError
 from memwalk.execution import cost
@@ -26,7 +27,7 @@ def slowest_first(sweep: Sweep) -> list[str]:
     """The axes in the order in which cells are planned and fill the chunks of sweep.zarr, so each reads few parts."""
     axes = sweep.axis_parameters
     apart = [name for name, axis in axes.items() if not axis.in_lanes]
-    apart.sort(key=lambda name: (not axes[name].in_recipe, name in FIRST_AXES, name in CELL_AXES))
+    apart.sort(key=lambda name: (name not in sweep.recipe_axes, name in FIRST_AXES, name in CELL_AXES))
     return apart + [name for name in reversed(axes) if axes[name].in_lanes]
 
 
@@ -140,7 +141,8 @@ def check_memory(batches: list[Batch], memory: int) -> None:
         raise MemwalkError(
             f"a worker needs {format_bytes(largest.memory)} of memory for one walker of "
             f"{describe(to_columns(largest.cells))} at t_max = {largest.recipe.t_max:.4g}, and has "
-            f"{format_bytes(memory)}. Lower t_max or history, or give each worker more (--memory, or fewer cores)."
+            f"{format_bytes(memory)}. Lower t_max, history or group, or give each worker more "
+            "(--memory, or fewer cores)."
         )
 
 
@@ -148,8 +150,12 @@ def try_out(batches: list[Batch]) -> None:
     """Refuse a user's code that fails on short walks: of the first batch in each dimension, and of the last of all."""
     own = [batch for batch in batches if batch.recipe.user_code]
     first_in_each = {batch.cells[0].d: batch for batch in reversed(own)}
+    remarks = []
     for batch in [*first_in_each.values(), *own[-1:]]:
-        batch.engine.try_out()
+        tried = batch.engine.try_out(batch.coordinate_bytes)
+        remarks += [f"Note: {batch.recipe.user_code}, {remark}" for remark in tried]
+    for remark in dict.fromkeys(remarks):
+        say(remark)
 
 
 def form_tasks(

@@ -67,7 +67,7 @@ def run_task(store: Path, task: Task) -> None:
         if task.is_piece:
             write_piece(store, recipe, cells, task.walkers, tallies[0], provenance)
         else:
-            write_part(store, recipe, cells, stack(tallies, len(cells)), provenance)
+            write_part(store, recipe, cells, stack(recipe, tallies, len(cells)), provenance)
 
 
 def _join(store: Path, batch: Batch) -> None:
@@ -87,5 +87,11 @@ def _join(store: Path, batch: Batch) -> None:
         times = {key: times.get(key, 0) + seconds for key, seconds in piece.times(len(batch.cells)).items()}
         if set(from_columns(piece.columns)) <= set(batch.cells):
             spent.append(piece.path)
-    write_part(store, batch.recipe, batch.cells, stack([total], len(batch.cells)), piece.provenance | times)
+    write_part(
+        store,
+        batch.recipe,
+        batch.cells,
+        stack(batch.recipe, [total], len(batch.cells)),
+        piece.provenance | times,
+    )
     discard(spent)

@@ -14,9 +14,15 @@ if TYPE_CHECKING:
 _REGISTERED = (
     "memwalk.models.lattice:Lattice",
     "memwalk.models.depletion:Depletion",
+    "memwalk.models.groups:Groups",
+    "memwalk.models.landscape:RandomLandscape",
     "memwalk.models.traps:Traps",
+    "memwalk.models.spaces:Ring",
+    "memwalk.models.spaces:Box",
+    "memwalk.models.spaces:Graph",
     "memwalk.models.forgetting:Forgetting",
     "memwalk.models.own_rule:OwnRule",
+    "memwalk.models.distinct:DistinctSites",
     "memwalk.models.start:Start",
     "memwalk.models.history:BoundedHistory",
 )

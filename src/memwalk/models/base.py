@@ -6,9 +6,11 @@ a user would, through `memwalk.theory` and `memwalk.figures`, which load on firs
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from memwalk.moments import Floats, Variable
 from memwalk.parsing.fields import Section
@@ -42,7 +44,6 @@ class Parameter:
     allowed: Number
     default: float | None = None  # with one it is an optional key, and a dimension only if a list is given
     in_lanes: bool = False  # whether cells that differ in it can advance together, on one random stream
-    in_recipe: bool = False  # whether each value has a model of its own, `Model.at`, and so a recipe
 
 
 class Coordinate(NamedTuple):
@@ -52,10 +53,11 @@ class Coordinate(NamedTuple):
 
 
 class Finding(NamedTuple):
-    """A variable that comes from comparing simulation with theory. It has no seeds and no error."""
+    """A variable that comes from comparing simulation with theory. It has no error."""
 
     long_name: str
     dims: tuple[str, ...] = ()  # after those of the grid
+    by_seed: bool = False  # whether it has the seeds, before its `dims`, where a model's `seeds_differ`
 
 
 class Column(NamedTuple):
@@ -89,8 +91,14 @@ class Model(Section):
     # Its keys
 
     always_used: ClassVar[bool] = False
+    is_finite: ClassVar[bool] = False
+    """Whether it gives the walker only so many sites."""
     cell_axes: ClassVar[Mapping[str, Parameter]] = {}
     """Keys whose values differ from cell to cell. The store keeps them with each cell, and no instance has them."""
+    recipe_axes: ClassVar[Mapping[str, Parameter]] = {}
+    """Fields that may hold several values. Each value has a model of its own, from `at`, and so a recipe."""
+    section: ClassVar[str | None] = None
+    """The section of a sweep file that its fields are in, if not at the top level."""
     names_its_axes: ClassVar[bool] = False
     """Whether its cells may have axes that the user named, and that no model registers."""
     template: ClassVar[Mapping[str, str]] = {}
@@ -99,15 +107,29 @@ class Model(Section):
     """For each key, the words that people type in its place."""
 
     def axes(self) -> Mapping[str, Parameter]:
-        return self.cell_axes
+        return {**self.cell_axes, **self.recipe_axes}
 
     def axis_values(self) -> Mapping[str, float | tuple[AxisValue, ...]]:
         """The values of the axes that its fields hold. A tuple is a dimension of the dataset."""
-        return {}
+        return {name: values for name in self.recipe_axes if (values := getattr(self, name)) is not None}
 
     def at(self, name: str, value: AxisValue) -> Self:
-        """The same with one value of an axis that is `in_recipe`."""
+        """The same with one value of one of its `recipe_axes`."""
         return self.model_copy(update={name: value})
+
+    def ignored_axes(self) -> set[str]:
+        """The axes of the grid that have no effect on its walk, and that nothing should show."""
+        return set()
+
+    @classmethod
+    def optional_axes(cls, typed: Mapping[str, object]) -> set[str]:
+        """The axes of the grid that a sweep with these keys, as they were typed, may leave out."""
+        return set()
+
+    @classmethod
+    def place_of(cls, key: str) -> tuple[str, ...]:
+        """Where one of its keys stands in a sweep file."""
+        return (cls.section, key) if cls.section else (key,)
 
     def why_not_with(self, key: str) -> str | None:
         """The reason why a sweep that uses this model cannot use this key of another."""
@@ -129,9 +151,15 @@ class Model(Section):
     kernel_feature: ClassVar[str | None] = None
     """Its name in `memwalk_kernels.behaviour`, by which an edit to its kernel code is noticed."""
 
+    further_identity_keys: ClassVar[tuple[str, ...]] = ()
+    """The keys of its `identity` that are not the names of fields."""
+
     def identity(self) -> dict[str, Setting]:
         """All in its fields that decides a cell's bits, by key. It never changes once released."""
-        return {}
+        return dict(self.axis_values())
+
+    def kernel_features(self) -> set[str]:
+        return {self.kernel_feature} if self.kernel_feature else set()
 
     def companion(self, t_max: int) -> Self | None:
         """The same with other settings, if each cell must be run with those too."""
@@ -158,6 +186,13 @@ class Model(Section):
             for name, axis in self.cell_axes.items()
         }
 
+    def needs_whole_paths(self) -> bool:
+        """Whether it records something of each walker's every position."""
+        return False
+
+    def try_out(self, cell: Cell) -> None:
+        """Raise a `ConfigError` if code of the user's that no kernel runs fails for this cell."""
+
     def sites(self) -> list[Site]:
         """The sites that it sets apart, which a coordinate must be wide enough to hold."""
         return []
@@ -170,6 +205,10 @@ class Model(Section):
         """How many numbers a walker reports for it."""
         return 0
 
+    def per_walker(self, tally: str, sums: Floats) -> Floats:
+        """The sums of a tally as they are stored, from those that the kernel gives: [cell, power − 1, entry]."""
+        return sums
+
     def user_code(self) -> str | None:
         """The name of a file of the user's that its cells run."""
         return None
@@ -180,7 +219,13 @@ class Model(Section):
     """The dimensions that it adds within one point."""
     column_dims: ClassVar[tuple[str, ...]] = ()
     """Those of them that are short enough for summary.csv to give each entry a column."""
+    seeds_differ: ClassVar[bool] = False
+    """Whether the walkers of a seed share something random, so that errors must come from the scatter of seeds."""
     findings: ClassVar[Mapping[str, Finding]] = {}
+
+    def leaves_out(self) -> set[str]:
+        """The coordinates and variables of other models, or of every walk, that have no meaning for it."""
+        return set()
 
     def coordinates(self, sweep: Sweep) -> dict[str, Coordinate]:
         """Those besides its axes, and those of its axes that are not plain numbers."""
@@ -193,12 +238,16 @@ class Model(Section):
         """The simulated variables: those that there are without it, and its own."""
         return so_far
 
+    def aligned(self, tally: str, sums: Floats) -> Floats:
+        """Stored sums on the dataset's coordinates, for a tally whose entries differ between its recipes."""
+        return sums
+
     @classmethod
-    def from_dataset(cls, data: xr.Dataset) -> Self | None:
+    def from_dataset(cls, data: xr.Dataset) -> Model | None:
         """The model that made these data, as far as the methods below need it; None if it had no part in them."""
         if cls.always_used or any(name in data.variables for name in cls.cell_axes):
             return cls.model_construct()
-        return None
+        return _from_config(cls, data.attrs.get("config", "{}"))
 
     @classmethod
     def matches_attributes(cls, data: xr.Dataset) -> xr.DataArray | bool:
@@ -207,9 +256,13 @@ class Model(Section):
 
     # Its theory. A `quantity` is the name of a function of `memwalk.theory`.
 
-    def formula(self, quantity: str) -> Formula | None:
+    def formula(self, quantity: str, data: xr.Dataset) -> Formula | None:
         """What replaces the formula of the models before it."""
         return None
+
+    def theory_is_slow(self, data: xr.Dataset) -> bool:
+        """Whether its formulas take so long that they are worked out for the sweep's own points alone."""
+        return False
 
     def theory_arguments(self) -> dict[str, object]:
         """Its settings, as a formula takes them."""
@@ -246,7 +299,7 @@ class Model(Section):
         """Where its P0 may lie any way below the `expected` one: [point, checkpoint]."""
         return False
 
-    def judge(self, points: Points, tolerance: Tolerance) -> dict[str, Floats]:
+    def judge(self, points: Points, tolerance: Tolerance) -> Mapping[str, ArrayLike]:
         """The values of its `findings`. The points have the verdicts, and the findings of the models before it."""
         return {}
 
@@ -260,6 +313,10 @@ class Model(Section):
     columns: ClassVar[Mapping[str, Column]] = {}
     has_few_walkers: ClassVar[bool] = False
     """Whether it is run with so few walkers that P0(t) is better read from `p0_window` than from `p0_t`."""
+
+    def all_columns(self) -> Mapping[str, Column]:
+        """Its `columns`, and any that depend on its fields."""
+        return self.columns
 
     def is_symmetric(self, data: xr.Dataset) -> bool:
         """Whether it treats n and −n alike, so that half of a profile says all."""
@@ -280,3 +337,19 @@ class Model(Section):
     def table_rows(self) -> list[tuple[str, str, list[str]]]:
         """Its fields in the report's table of parameters: a symbol, its meaning, and the values."""
         return []
+
+
+@lru_cache(maxsize=64)
+def _from_config(kind: type[Model], config: str) -> Model | None:
+    """The model in the attribute `config` of a dataset, which is the dump of its sweep."""
+    settings = sweep_settings(config)
+    if kind.section:
+        settings = settings.get(kind.section, {})
+    own = {key: settings[key] for key in kind.model_fields if key in settings}
+    return kind.model_validate_json(json.dumps(own)) if own else None
+
+
+@lru_cache(maxsize=4)
+def sweep_settings(config: str) -> dict[str, Any]:
+    settings: dict[str, Any] = json.loads(config)
+    return settings

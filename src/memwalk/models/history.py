@@ -51,7 +51,8 @@ def _bias_of(variable: Variable, slots: int, m: Moments) -> Estimate:
 
 def _pace(points: Points) -> Floats:
     """The rate per step of the walk's slowest process: the resets, or the emptying and refilling of the trap."""
-    return np.minimum(points["q"], 1 - points["gamma"] + points["tau"])
+    resets = np.ones(len(points)) if points.ignores("q") else points["q"]
+    return np.minimum(resets, 1 - points["gamma"] + points["tau"])
 
 
 def _slots_to_keep(share: Floats, pace: Floats) -> Floats:
@@ -174,8 +175,8 @@ class BoundedHistory(Model):
         expected, found = _best_trap(points)
         pace, negligible = _pace(points), max(tolerance.absolute, 1e-6)
         # A share that counts as 0 may as well be lost. Without resets or waits the walk is linear in its history.
-        waits = (points["gamma"] > 0) | ("p_trap" in points.data)
-        learns = (expected > negligible) & (points["q"] > 0) & waits
+        waits = (points["gamma"] > 0) | ("p_trap" in points.data) | points.ignores("gamma")
+        learns = (expected > negligible) & (pace > 0) & waits
         # N slots explore less than t positions do, so this errs on the safe side.
         known = found >= FOUND
         to_find = np.where(known.any(axis=1), points.t[known.argmax(axis=1)] + 1, np.inf)

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Collection, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, cast
+from typing import TYPE_CHECKING, Annotated, Literal, cast
 
 import numpy as np
 from pydantic import BeforeValidator, Field, ValidationInfo
@@ -36,12 +36,15 @@ if TYPE_CHECKING:
     from memwalk.config import Sweep
     from memwalk.report.gallery import Gallery
 
-_X0 = Parameter("x0", "site where the walkers start", COORDINATE, in_recipe=True)
+_X0 = Parameter("x0", "site where the walkers start", COORDINATE)
+SCATTERED = "scattered"  # in place of a site: anywhere on a finite space
 _SEVERAL = "for several starts, give each its brackets, as in [[0], [5], [10]]"
 
 
-def _read_starts(value: object, info: ValidationInfo) -> Site | tuple[Site, ...]:
+def _read_starts(value: object, info: ValidationInfo) -> Site | tuple[Site, ...] | str:
     """One site from a flat list. From a list of lists, distinct sites along their line or else outwards."""
+    if isinstance(value, str) and value.strip().lower() == SCATTERED:
+        return SCATTERED
     value, d = builtin(value), least_dimension(info)
     items = [builtin(item) for item in value] if isinstance(value, list) else []
     if any(isinstance(item, Mapping) for item in (value, *items)):
@@ -105,15 +108,17 @@ def _is_away(sweep: Sweep) -> bool:
 
 class Start(Model):
     x0: Annotated[
-        Site | tuple[Site, ...],
+        Site | tuple[Site, ...] | Literal["scattered"],
         BeforeValidator(_read_starts),
-        schema(COORDINATE, SITE_SCHEMA, list_of(SITE_SCHEMA)),
+        schema(COORDINATE, SITE_SCHEMA, list_of(SITE_SCHEMA), {"const": SCATTERED}),
     ] = Field(
         default=(),
-        description="Starting site, padded with zeros; no longer than the smallest d. A list of sites adds a dimension",
+        description="Starting site, padded with zeros; no longer than the smallest d. A list of sites adds a "
+        "dimension. On a finite space, `scattered` draws the sites at random",
     )
 
     always_used = True
+    recipe_axes = {"x0": _X0}
     template = {"x0: [0]": "starting site, padded with zeros to d; [[0], [5], [10]] is three starts"}
     guesses = {"x0": "start starts"}
     figures = (
@@ -127,15 +132,20 @@ class Start(Model):
         return any(isinstance(item, tuple) for item in self.x0)
 
     def sites(self) -> list[Site]:
+        if self.x0 == SCATTERED:
+            return [()]
         return cast(list[Site], list(self.x0) if self.is_axis else [self.x0])
-
-    def axes(self) -> Mapping[str, Parameter]:
-        return {"x0": _X0}
 
     def axis_values(self) -> Mapping[str, tuple[AxisValue, ...]]:
         return {"x0": tuple(self.sites())} if self.is_axis else {}
 
+    def check(self, sweep: Sweep) -> None:
+        if self.x0 == SCATTERED and not any(model.is_finite for model in sweep.models):
+            raise Refusal("scattered needs a finite space; add ring, box or graph", "x0")
+
     def echo(self, sweep: Sweep) -> list[str]:
+        if self.x0 == SCATTERED:
+            return ["x0: distinct sites drawn at random, anew for each walker or group"]
         sites = [spelled(site, sweep.grid.d) for site in self.sites()]
         if self.is_axis:
             return [f"x0: {count(len(sites), 'start')}, at {format_list(sites)}"]
@@ -146,11 +156,11 @@ class Start(Model):
 
     def kernel_arguments(self, cells: Sequence[Cell], so_far: Mapping[str, object]) -> dict[str, object]:
         (site,) = self.sites()
-        return {"x0": padded(site, cells[0].d)}
+        return {"x0": padded(site, cells[0].d), "scattered": self.x0 == SCATTERED}
 
     def coordinates(self, sweep: Sweep) -> dict[str, Coordinate]:
         sites = self.sites()
-        names = [site_label(site) for site in sites]
+        names = [SCATTERED] if self.x0 == SCATTERED else [site_label(site) for site in sites]
         if not self.is_axis:
             return {"x0_site": Coordinate((), names[0], _X0.meaning)}
         longest = max(map(len, sites))
@@ -165,6 +175,8 @@ class Start(Model):
         }
 
     def attributes(self, sweep: Sweep) -> dict[str, object]:
+        if self.x0 == SCATTERED:
+            return {"x0": SCATTERED}
         return {} if self.is_axis else {"x0": list(padded(self.sites()[0], sweep.grid.d[0]))}
 
     def theory_holds(self, quantity: str, takes: Collection[str], data: xr.Dataset) -> xr.DataArray | bool:
@@ -178,8 +190,9 @@ class Start(Model):
         if quantity not in ("p0", "p_trap") or home.all():
             return values
         q, gamma, mu, d = (arguments.get(name, data[name]) for name in ("q", "gamma", "mu", "d"))
-        # With q = 1 the walker never leaves its start, which may be another trap.
-        values = values.where(home | np.not_equal(q, 1), 0 if quantity == "p0" else np.nan)
+        # With q = 1 the walker never leaves its start, which may be another trap, or if it is scattered the origin.
+        stays_away = quantity == "p0" and not np.array_equal(data.attrs.get("x0", ()), SCATTERED)
+        values = values.where(home | np.not_equal(q, 1), 0 if stays_away else np.nan)
         # Without resets, a perfect trap holds the chance that a transient walk hits it, which theory lacks.
         return values.where(home | np.not_equal(q, 0) | np.not_equal(gamma, 1) | np.less_equal(d, mu))
 

@@ -17,6 +17,7 @@ _NUMBER = re.compile(
     rf"[-+]?(?:{_DIGIT_RUN}(?:\.(?:{_DIGIT_RUN})?)?|\.{_DIGIT_RUN})(?:[eE][-+]?[0-9]{{1,4}})?"
 )
 _INFINITE = r"\+?(\.?inf|infinity|(np|numpy|math)\.inf|∞)"
+_WORD = r"(?!nan$|none$)[a-z][a-z _-]*"
 # A call of numpy or Python that makes a range, which people paste into a config.
 CALL = r"(?:list\()?(?:np\.|numpy\.)?(linspace|logspace|geomspace|arange|range)\(([^()\n']*)\)\)?"
 # What to say of text that is not a number, by its form.
@@ -44,7 +45,7 @@ class Number:
     low: float
     high: float
     whole: bool = False
-    beyond: str = ""  # what to write in place of infinity, or of a number that is too large
+    beyond: str = ""  # what to write in place of a number that is too large, or of a word such as "infinite"
 
     @property
     def allowed(self) -> str:
@@ -75,7 +76,9 @@ class Number:
                 raise ValueError("is out of range")
         except ValueError as error:
             what = "has no value" if value is None else f"{brief(value)} {error}"
-            if self.beyond and (number > self.high or re.fullmatch(_INFINITE, brief(value).lower())):
+            if self.beyond and (
+                number > self.high or re.fullmatch(f"{_INFINITE}|{_WORD}", brief(value).lower())
+            ):
                 what += f"; {self.beyond}"
             raise Refusal(f"{what} (allowed: {self.allowed})", *below) from None
         return number

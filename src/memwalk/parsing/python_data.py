@@ -1,20 +1,27 @@
 """Python data as plain dicts and lists. Arrays are known by their methods, so pandas and xarray are not imported."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from itertools import islice
 
 from memwalk.parsing.limits import MAX_AXIS
 from memwalk.parsing.refusal import Key, Refusal, refuse
+from memwalk.parsing.spelling import fold
 
 _PLAIN = (float, int, str, bytes, list, range, Mapping)
 _TOO_LONG = f"more than the limit of {MAX_AXIS} values"
 
 
-def parse_python(data: object, where: str, key: Key = ()) -> object:
+def parse_python(data: object, where: str, key: Key = (), untouched: Collection[str] = ()) -> object:
+    """The values of the `untouched` keys are left to their readers, which take arrays or graphs as they are."""
+    if key and fold(str(key[0])) in untouched:
+        return dict(data) if isinstance(data, Mapping) else data
     if isinstance(data, Mapping):
         if len(key) > 2:  # a range under grid is the deepest mapping in a sweep
             raise refuse(where, key, "expected a number, not a mapping")
-        return {str(name): parse_python(value, where, (*key, str(name))) for name, value in data.items()}
+        return {
+            str(name): parse_python(value, where, (*key, str(name)), untouched)
+            for name, value in data.items()
+        }
     try:
         return builtin(data)
     except Refusal as error:

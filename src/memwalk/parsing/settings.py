@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping
 from types import NoneType, UnionType
 from typing import Generic, NamedTuple, TypeGuard, TypeVar, Union, get_args, get_origin
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, BeforeValidator, ValidationError
 from pydantic_core import ErrorDetails
 
 from memwalk.errors import ConfigError
 from memwalk.parsing.number import Number
 from memwalk.parsing.refusal import Key, Refusal, brief, refuse, repeated
-from memwalk.parsing.spelling import Spelling
+from memwalk.parsing.spelling import Spelling, some_keys
 from memwalk.parsing.yaml_tree import PlacedDict, PlacedList
 
 M = TypeVar("M", bound=BaseModel)
@@ -53,7 +53,7 @@ class Settings(Generic[M]):
         own = [str(key[-1]) for key in self.types if key[:-1] == path]
         names = own + [str(key[-1]) for key in self.moves if key[:-1] == path]
         if not isinstance(data, dict | None):
-            among = f", with keys among {', '.join(own)}" if own else ""
+            among = f", with keys among {some_keys(own)}" if own else ""
             raise refuse(where, path, f"expected key: value lines{among}")
         for typed, value in (data or {}).items():
             place = getattr(data, "places", {}).get(typed, where)
@@ -134,6 +134,8 @@ def _fields(model: type[BaseModel], path: Key = ()) -> Iterator[tuple[Key, objec
         if get_origin(kind) in (Union, UnionType):
             options = [option for option in get_args(kind) if option is not NoneType]
             kind = options[0] if len(options) == 1 else kind
+        if _is_model(kind) and any(isinstance(item, BeforeValidator) for item in field.metadata):
+            kind = object  # it has a reader of its own, which takes its value whole
         yield key, kind
         if _is_model(kind):
             yield from _fields(kind, key)

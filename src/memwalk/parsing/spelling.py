@@ -8,12 +8,20 @@ from difflib import get_close_matches
 
 from memwalk.parsing.refusal import Refusal
 
+_MOST_LISTED = 14
 _REMARKS = ("description", "comment", "comments", "note", "notes", "title", "author", "date", "name")
 
 
 def fold(key: str) -> str:
     """The form in which spellings of one key are equal: `T-max` and `t_max`, `µ` and `μ`."""
     return re.sub(r"[-_\s]", "", unicodedata.normalize("NFKC", key).casefold())
+
+
+def some_keys(keys: Collection[str]) -> str:
+    """As many as fit into a message of one line."""
+    if len(keys) <= _MOST_LISTED:
+        return ", ".join(keys)
+    return f"{', '.join(list(keys)[:_MOST_LISTED])} and {len(keys) - _MOST_LISTED} more"
 
 
 def _last(key: str) -> str:
@@ -66,4 +74,4 @@ class Spelling:
         close = [stem] if stem in names else get_close_matches(fold(typed), names, n=1, cutoff=0.75)
         if guesses := _listed(typed, names.values(), self.guesses) or [names[name] for name in close]:
             return f"unknown key; did you mean {' or '.join(guesses)}?"
-        return f"unknown key; the keys here are {', '.join(known)}"
+        return f"unknown key; the keys here are {some_keys(known)}"

@@ -25,7 +25,7 @@ def sites_of(point: xr.Dataset, name: str) -> list[tuple[int, ...]]:
     return [
         padded(site_of(label), MOST_DIMENSIONS)
         for label in labels
-        if isinstance(label, str) and label != "unknown"
+        if isinstance(label, str) and not label.isalpha()
     ]
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from memwalk import figures
+from memwalk.analysis.predictions import is_slow
 from memwalk.cells import FIRST_AXES
 from memwalk.config import Sweep
 from memwalk.execution.mapping import Map
@@ -33,15 +34,23 @@ class Gallery:
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self.dataset, self.sweep = dataset, Sweep.model_validate_json(dataset.attrs["config"])
-        self.place = sample(dataset)
+        self.place, self.varying_axes = sample(dataset), self.sweep.varying_axes
 
-    def cut(self, along: Mapping[str, int] | None = None, *, away: bool = False) -> xr.Dataset:
+    def cut(
+        self, along: Mapping[str, int] | None = None, *, away: bool = False, of: xr.Dataset | None = None
+    ) -> xr.Dataset:
         """The point that stands for the sweep, or the cut through it `along` at most so many values of some axes.
 
-        With `away`, its walkers start off the trap if any do.
+        With `away`, its walkers start off the trap if any do. It is a cut `of` a part of the dataset if one is given.
         """
-        place = sample(self.dataset, away=True) if away else self.place
-        return through(self.dataset, place, along or {})
+        data = self.dataset if of is None else of
+        place = self.place if of is None and not away else sample(data, away=away)
+        return through(data, place, along or {})
+
+    def curves_along(self, axis: str) -> xr.Dataset:
+        """A few curves along an axis, one for each of some values of the first other axis that varies."""
+        others = [name for name in self.varying_axes if name != axis]
+        return self.cut({axis: self.MOST_VALUES} | dict.fromkeys(others[:1], self.MOST_CURVES))
 
     def left_out(self, *drawn: xr.Dataset) -> str:
         """A sentence on what these parts lack of the whole, if anything."""
@@ -49,16 +58,29 @@ class Gallery:
 
 
 def _a_few_points(gallery: Gallery, caption: str, draw: Callable[..., object], *variables: str) -> Design:
-    needed = gallery.dataset[["p0", "q_c", *variables, *(f"{name}_err" for name in variables)]]
-    few = around_threshold(through(needed, gallery.place, {"q": needed.q.size}))
+    needed = gallery.dataset[["p0", "p0_theory", "q_c", *variables, *(f"{name}_err" for name in variables)]]
+    if needed.q.size > 1 or not gallery.varying_axes:
+        few = around_threshold(through(needed, gallery.place, {"q": needed.q.size}))
+    else:
+        few = through(needed, gallery.place, {gallery.varying_axes[0]: gallery.MOST_PANELS})
     if few.p0.size < needed.p0.size:
         caption += " These are a sample of the points."
     return Design(caption, [partial(draw, few)])
 
 
 def _p0_vs_q(gallery: Gallery) -> Design:
-    drawn = [plane.drop_vars("p0_theory") for plane in planes(gallery.dataset)]  # or each would check it
+    drawn = planes(gallery.dataset)
+    if not is_slow(gallery.dataset):
+        drawn = [plane.drop_vars("p0_theory") for plane in drawn]  # or each would check it
     return Design(captions.P0_VS_Q + gallery.left_out(*drawn), [partial(figures.p0_vs_q, x) for x in drawn])
+
+
+def _p0_vs_axis(gallery: Gallery) -> Design:
+    axis = names.main_axis(gallery.sweep)
+    assert axis is not None
+    curves = gallery.curves_along(axis)
+    caption = f"P₀, the share of time on the origin over the second half of the run, against {axis}."
+    return Design(caption + gallery.left_out(curves), [partial(figures.p0_vs_parameter, curves, name=axis)])
 
 
 def _p0_map(gallery: Gallery) -> Design:
@@ -92,6 +114,7 @@ def _occupation_maps(gallery: Gallery) -> Design:
 
 _DESIGNS = {
     "p0_vs_q": _p0_vs_q,
+    "p0_vs_axis": _p0_vs_axis,
     "p0_map": _p0_map,
     "relaxation": _relaxation,
     "profile": _profile,

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from memwalk.cells import FIRST_AXES
 from memwalk.config import Sweep
 from memwalk.models import MODELS
 
-_COMMON = ("p0_vs_q", "p0_map", "relaxation", "profile", "msd", "occupation_maps")
+_COMMON = ("p0_vs_q", "p0_vs_axis", "p0_map", "relaxation", "profile", "msd", "occupation_maps")
 SWEEP_FIGURES = (*_COMMON, *(figure.name for kind in MODELS for figure in kind.figures))
 PAPER_FIGURES = (
     *("01_learning", "02_line", "03_transition", "04_phase_diagram", "05_profile", "06_dimensions"),
@@ -14,12 +15,21 @@ PAPER_FIGURES = (
 )
 
 
+def main_axis(sweep: Sweep) -> str | None:
+    """What to draw P0 against if q has one value: the first axis of the grid that varies."""
+    varying = [name for name in sweep.varying_axes if name in FIRST_AXES]
+    return varying[0] if varying and varying[0] != "q" else None
+
+
 def figures_of(sweep: Sweep) -> list[str]:
     """The first is the sweep's main figure."""
-    grid = sweep.grid
+    grid, left_out = sweep.grid, {name for model in sweep.models for name in model.leaves_out()}
     only_if = {
+        "p0_vs_q": len(grid.q) > 1 or not sweep.recipe.user_code,
+        "p0_vs_axis": main_axis(sweep) is not None,
+        "profile": "bin" not in left_out,
         "p0_map": min(len(grid.q), len(grid.gamma)) >= 6,
-        "msd": 0 in grid.gamma and 2 in grid.mu,
+        "msd": 0 in grid.gamma and 2 in grid.mu and "msd" not in left_out,
         "occupation_maps": bool(sweep.record.map_times),
     }
     common = [name for name in _COMMON if only_if.get(name, True)]

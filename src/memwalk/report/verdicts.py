@@ -32,8 +32,9 @@ _DETAILS = {
 
 def _numbers(dataset: xr.Dataset) -> dict[str, Column]:
     """The variables that the table of points shows after P0."""
-    of_models = {name: column for model in models_in(dataset) for name, column in model.columns.items()}
-    return {name: column for name, column in (_THEORY | of_models | _DETAILS).items() if name in dataset}
+    of_models = {name: column for model in models_in(dataset) for name, column in model.all_columns().items()}
+    wanted = (_THEORY | of_models | _DETAILS).items()
+    return {name: column for name, column in wanted if name in dataset and "seed" not in dataset[name].dims}
 
 
 def _verdicts(dataset: xr.Dataset) -> dict[str, str]:

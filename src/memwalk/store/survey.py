@@ -157,7 +157,10 @@ class Survey:
         """Raises ValueError for any other text."""
         try:
             content = json.loads(text)
-            return cls(Sweep.model_validate(content["sweep"]), map(StoredCells.from_json, content["parts"]))
+            return cls(
+                Sweep.model_validate_json(json.dumps(content["sweep"])),
+                map(StoredCells.from_json, content["parts"]),
+            )
         except (LookupError, TypeError, zlib.error) as error:
             raise ValueError(error) from error
 

@@ -10,11 +10,10 @@ from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
 import xarray as xr
 
 from memwalk.config import Sweep, sweep_from_mapping
-from memwalk.dataset.build import Writable, build
+from memwalk.dataset.build import build_in_memory
 from memwalk.dataset.stored import source_of
 from memwalk.display.console import say
 from memwalk.display.units import format_bytes, format_seconds
@@ -95,13 +94,7 @@ def _sweep_of_round(sweep: Sweep, line: _Line) -> Sweep:
 
 
 def _curve_in(store: Path, survey: Survey) -> Curve:
-    arrays: dict[str, xr.Variable] = {}
-
-    def create(name: str, blank: xr.Variable) -> Writable:
-        arrays[name] = blank.copy(data=np.empty(blank.shape))
-        return arrays[name].values
-
-    return Curve.of(build(survey.sweep, source_of(store, survey), create, judged=False).assign(arrays))
+    return Curve.of(build_in_memory(survey.sweep, source_of(store, survey), judged=False))
 
 
 def _seconds_left(state: State) -> float:

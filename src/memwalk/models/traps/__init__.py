@@ -201,7 +201,7 @@ class Traps(Model):
             return False
         return data.p_trap.notnull()
 
-    def formula(self, quantity: str) -> Formula | None:
+    def formula(self, quantity: str, data: xr.Dataset) -> Formula | None:
         return _p0 if quantity == "p0" else None
 
     def theory_arguments(self) -> dict[str, object]:
