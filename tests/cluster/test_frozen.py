@@ -81,3 +81,48 @@ def test_a_job_refuses_a_request_that_is_not_as_it_was_submitted(
         monkeypatch.setattr(submission, "__version__", "9.9")
     with pytest.raises(MemwalkError, match=words):
         submission.load_request(file)
+
+
+def test_data_files_are_frozen_with_the_sweep(mock_slurm, tmp_path, monkeypatch):
+    folder = shutil.copytree(ROOT / "config", tmp_path / "config")
+    results = read_sweep(folder / "patches.yaml", tmp_path)
+    submission.submit(State(Request([results], tmp_path, read_site_file(SITE), 1)))
+    (folder / "data/hold.csv").write_text("0.5\n")
+    (frozen,) = submission.load_request(job_of(mock_slurm.script(1), monkeypatch).request_file).sweeps
+    assert frozen.sweep.recipe == results.sweep.recipe
+    assert frozen.sweep.recipe != read_sweep(folder / "patches.yaml", tmp_path).sweep.recipe
+
+
+RULE = """
+import numpy as np
+
+HOLD = {}
+
+
+def step(x, past, jump, u, v, q{}):
+    if x == 0 and u < {}[0]:
+        return x
+    return past if v < q else x + jump
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("as_data", [True, False])
+def test_a_job_never_computes_with_a_table_that_was_edited(mock_slurm, tmp_path, as_data):
+    """A table under `data` is frozen. One that the rule opens by itself cannot be, so the job stops."""
+    config = {"model": "rule.py", "grid": {"q": 0.2, "seed": 0}, "t_max": 200, "walkers": 20}
+    if as_data:
+        config["data"] = {"hold": "hold.txt"}
+    parts_of_rule = ("None", ", hold", "hold") if as_data else ("np.loadtxt('hold.txt')", "", "HOLD")
+    (tmp_path / "rule.py").write_text(RULE.format(*parts_of_rule))
+    (tmp_path / "hold.txt").write_text("1\n1\n")  # so no walker ever leaves the origin
+    write(tmp_path / "site.yaml", SITE | {"shards": 2})
+    memwalk("run", write(tmp_path / "s.yaml", config), "--site", "site.yaml", cwd=tmp_path)
+    (tmp_path / "hold.txt").write_text("0\n0\n")
+    call("bash", mock_slurm.folder / "script-2", ok=as_data)
+    if as_data:
+        assert open_sweep(tmp_path / "results/s").p0.item() == 1
+    else:
+        (log,) = tmp_path.glob("results/logs/*/driver.log")
+        assert "hold.txt differs here from the file that the run began with" in log.read_text()
+        assert not parts(tmp_path / "results")
