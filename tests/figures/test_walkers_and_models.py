@@ -80,7 +80,7 @@ def test_paths_in_the_plane(ax):
     (discs,) = ax.collections
     areas = dict(zip(map(tuple, discs.get_offsets().tolist()), discs.get_sizes(), strict=True))
     assert areas.keys() == visits.keys()
-    assert len({round(areas[site] / visits[site], 9) for site in visits}) == 1
+    assert len({round(areas[site] ** 2 / visits[site], 6) for site in visits}) == 1
     assert np.ravel(lines(ax, "trap") + lines(ax, "start")).tolist() == [0, 0, -2, 1]
     figures.paths(walkers.sel(axis=1), other := ax.figure.add_subplot())
     np.testing.assert_array_equal(other.lines[0].get_ydata(), walkers.position[0, :, 1])

@@ -15,7 +15,7 @@ from memwalk.plotting.text import joined, named
 
 _NEVER: style.Key = ("o", "never on the trap")
 _MOST_PATHS = 100
-_LARGEST_DISC, _SMALLEST_DISC = 120, 1.5  # areas, in points²
+_LARGEST_DISC, _SMALLEST_DISC = 70, 1.5  # areas, in points²
 _EACH_WALKER = Each("walker", lambda curve: named(curve, ["walker"]))
 
 
@@ -109,14 +109,16 @@ def _draw_in_plane(ax: Axes, curves: list[Curve], axes: list[int], *, far: bool)
         # Each walker is set off from the centre of a site in its own direction, so that none hides another.
         angle = 2 * np.pi * index / len(curves)
         x, y = sites.T + (0.22 if len(curves) > 1 else 0) * np.array([[np.cos(angle)], [np.sin(angle)]])
-        area = np.maximum(_LARGEST_DISC * visits / most, _SMALLEST_DISC)
+        # The square root keeps the other sites visible beside a trap that has most of the visits.
+        area = np.maximum(_LARGEST_DISC * np.sqrt(visits / most), _SMALLEST_DISC)
         ax.scatter(x, y, area, color=style.colour(index), alpha=0.7, linewidths=0, label=label)
     for point in _one_per_start(curves):
         mark_sites(ax, point, "black", *axes)
     if far:
         ax.set_xscale("symlog", linscale=2)
         ax.set_yscale("symlog", linscale=2)
-        ax.locator_params(numticks=7)
+        ax.locator_params("x", numticks=4)
+        ax.locator_params("y", numticks=7)
     else:
         ax.set_aspect("equal", "datalim")
 
