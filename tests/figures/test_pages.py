@@ -247,7 +247,7 @@ def test_values_are_rounded_to_their_errors(value, error, text):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:no exponent")  # of a covariance, from so few walkers
 def test_paper_from_its_configs_with_few_walkers(tmp_path):
     datasets: dict[str, xr.Dataset] = {}
     for path in paper_configs():

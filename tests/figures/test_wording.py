@@ -17,13 +17,15 @@ from memwalk.models.forgetting.figures import design
 from memwalk.models.lattice import Lattice
 from memwalk.models.traps import Traps
 from memwalk.plotting.text import value_texts
-from memwalk.report import charts
+from memwalk.report import charts, threshold
 from memwalk.report.gallery import Gallery
 from memwalk.report.page import measured
 from memwalk.report.plates import Plate
 from memwalk.report.selection import planes
 from memwalk.report.sweep import write_report
 from memwalk.report.verdicts import point_table
+from threshold.test_fit import frame as long_frame
+from threshold.test_fit import logistic, without_theory
 
 TRAPS = [{"at": [3], "gamma": 0.6}, {"at": [-6], "gamma": 0.9}]
 
@@ -140,6 +142,19 @@ def test_advice_names_no_more_seeds_than_are_allowed(plain, target, words):
     short = plain.assign(p0_err=0.02 * same, seeds_used=2 * same, target_met=same < 0)
     (warning,) = advice(short.assign_attrs(target_error=target))
     assert words in warning
+
+
+def test_a_report_shows_the_threshold_only_if_its_sweep_supports_one(plain, words_of):
+    """The made-up P0 solves dP0/d ln t = P0 (3(q − q_c) − P0) with q_c = 0.2005, to which no theory applies."""
+    assert "q_c, simulation" not in words_of(plain)
+    empty = long_frame(np.arange(0.19, 0.21, 0.001), gamma=[0.7, 0.8])
+    q_c = xr.DataArray([0.5, 0.2005], dims="gamma") + 2e-4 * (empty.seed - 3.5)
+    made_up = without_theory(empty, logistic(empty, q_c) + 0 * empty.mu * empty.d)
+    fits = threshold.estimates(made_up.assign(p0=made_up.p0_window.isel(t=-1, seed=0, drop=True)))
+    said = re.search(r"q_c = ([\d.]+) ± ([\d.]+) for γ = 0.8,", threshold.in_a_sentence(fits))
+    assert abs(float(said[1]) - 0.2005) < float(said[2]) < 1e-3
+    (section,) = threshold.sections(fits, planes(plain))
+    assert section.tables[0].rows == [["γ = 0.8, μ = 0.5, d = 1", f"{said[1]} ± {said[2]}"]]
 
 
 def test_numbers_stay_whole_on_a_phone(plain, words_of, tmp_path):

@@ -33,9 +33,9 @@ def thinned(dataset: xr.Dataset, most: Mapping[str, int]) -> xr.Dataset:
     )
 
 
-def at_most(dataset: xr.Dataset, points: int) -> xr.Dataset:
-    """Thin the longest axes until the grid has no more than so many points."""
-    sizes = {str(dim): len(_having_data(dataset, str(dim))) for dim in dataset.p0.dims}
+def at_most(dataset: xr.Dataset, points: int, *, whole: str | None = None) -> xr.Dataset:
+    """Thin the longest axes until the grid has no more than so many points, or curves along an axis kept `whole`."""
+    sizes = {str(dim): len(_having_data(dataset, str(dim))) for dim in dataset.p0.dims if dim != whole}
     while math.prod(sizes.values()) > points:
         longest = max(sizes, key=sizes.__getitem__)
         sizes[longest] = sizes[longest] * 9 // 10

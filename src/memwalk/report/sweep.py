@@ -14,11 +14,11 @@ from memwalk.display.units import count, format_shares, format_whole
 from memwalk.execution.mapping import Map
 from memwalk.models import models_in
 from memwalk.plotting.text import value_texts
-from memwalk.report import captions, charts
+from memwalk.report import captions, charts, threshold
 from memwalk.report.gallery import draw_gallery
 from memwalk.report.page import Section, Table, number, write_page
 from memwalk.report.selection import planes
-from memwalk.report.verdicts import point_table, threshold_table, verdict_counts
+from memwalk.report.verdicts import point_table, verdict_counts
 from memwalk.store.format import Provenance
 
 _MOST_LISTED = 8
@@ -114,16 +114,6 @@ def _comparison(dataset: xr.Dataset, drawn: list[xr.Dataset]) -> Section:
     return Section("Differences from theory", paragraphs, tables=tables, charts=charts.differences(drawn))
 
 
-def _threshold(drawn: list[xr.Dataset]) -> list[Section]:
-    closer, tables = charts.thresholds(drawn), threshold_table(drawn)
-    words = (
-        "In theory, P₀ falls to 0 for q below q_c and stays above 0 beyond it. A finite time rounds that corner."
-        if closer
-        else "The range of q crosses none of these thresholds."
-    )
-    return [Section("The threshold", [words], tables=tables, charts=closer)] if tables else []
-
-
 def _any_point(dataset: xr.Dataset) -> Section:
     picker, left_out = charts.picker(dataset)
     return Section("Pick a point", [f"Each chart pools the seeds of the point.{left_out}"], picker=picker)
@@ -191,14 +181,15 @@ def write_report(
     for key in small:
         dataset.variables[key].load()
     main, *plates = draw_gallery(dataset, folder, each)
-    drawn = planes(dataset)
+    drawn, fits = planes(dataset), threshold.estimates(dataset)
     sections = [
         _comparison(dataset, drawn),
-        *_threshold(drawn),
+        *threshold.sections(fits, drawn),
         _any_point(dataset),
         Section("More figures", [captions.ERROR_BARS], plates),
         _parameters(dataset),
         Section("Config", listing=config_text),
         Section("Provenance", listing=_provenance(dataset, provenance)),
     ]
-    write_page(folder, name, _lead(dataset), sections, main=main, warnings=_warnings(dataset, provenance))
+    lead = f"{_lead(dataset)} {threshold.in_a_sentence(fits)}".strip()
+    write_page(folder, name, lead, sections, main=main, warnings=_warnings(dataset, provenance))

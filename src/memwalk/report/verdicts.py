@@ -8,8 +8,8 @@ from memwalk.display.units import count
 from memwalk.fits import pool_seeds
 from memwalk.models import models_in
 from memwalk.models.base import Column
-from memwalk.plotting.text import plain_title, value_texts
-from memwalk.report.page import Table, fixed, measured, number
+from memwalk.plotting.text import value_texts
+from memwalk.report.page import Table, measured, number
 
 MOST_ROWS = 200
 # In the order of the table of points.
@@ -33,8 +33,12 @@ _DETAILS = {
 def _numbers(dataset: xr.Dataset) -> dict[str, Column]:
     """The variables that the table of points shows after P0."""
     of_models = {name: column for model in models_in(dataset) for name, column in model.all_columns().items()}
-    wanted = (_THEORY | of_models | _DETAILS).items()
-    return {name: column for name, column in wanted if name in dataset and "seed" not in dataset[name].dims}
+    return {
+        name: column
+        for name, column in (_THEORY | of_models | _DETAILS).items()
+        # Seeds can be pooled only where there is an error.
+        if name in dataset and ("seed" not in dataset[name].dims or f"{name}_err" in dataset)
+    }
 
 
 def _verdicts(dataset: xr.Dataset) -> dict[str, str]:
@@ -108,20 +112,3 @@ def point_table(dataset: xr.Dataset) -> Table:
     header, entries = zip(*columns, strict=True)
     rows = [list(row) for row in zip(*entries, strict=True)]
     return Table(" ".join(caption), list(header), rows, folded="The points, one by one")
-
-
-def threshold_table(planes: list[xr.Dataset]) -> list[Table]:
-    """q_c in theory for the curves of P0 against q, if any has one."""
-    gammas = np.unique(np.concatenate([plane.gamma for plane in planes]))
-    rows = {}
-    for plane in planes:
-        q_c = plane.q_c.isel(q=0).reindex(gamma=gammas).values
-        if np.isfinite(q_c).any():
-            rows[plain_title(plane, but=("q", "gamma", "x0"))] = [fixed(x, 5) if x else "0" for x in q_c]
-    if not rows:
-        return []
-    caption = "q_c in theory; summary.csv has it for every point."
-    if any("0" in row for row in rows.values()):
-        caption += " Where it is 0, any q > 0 and γ > 0 localize the walker."
-    header = [f"γ = {text}" for text in value_texts(gammas)] if "gamma" in symbols_of(planes[0]) else ["q_c"]
-    return [Table(caption, ["walk", *header], [[walk, *row] for walk, row in rows.items()])]

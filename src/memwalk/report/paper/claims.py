@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from memwalk import figures, fits, theory
 from memwalk.analysis.predictions import predicted
+from memwalk.fits._length import estimate_length
 from memwalk.report import captions
 from memwalk.report.page import Section, Table, fixed, measured, number
 from memwalk.report.paper import long_times
@@ -15,7 +16,6 @@ from memwalk.report.paper.sweeps import Sweeps, rows_of
 # (μ, d): a nearest-neighbour walk and a Lévy flight in each regime, then both on the border d = 2μ.
 _WALKS = [(2, 1), (1.5, 1), (2, 3), (0.6, 1), (2, 5), (0.4, 1), (2, 4), (0.5, 1)]
 _DRAWN_WALKS = 6
-_EXPONENTS = ("beta", "beta_theory", "nu", "nu_theory", "nu_paper")
 
 
 def _with_error(row: dict[str, float], name: str) -> str:
@@ -37,6 +37,10 @@ def dimensions(sweeps: Sweeps) -> Section:
     return Section("6. Dimensions", plates=sweeps.plate("06_dimensions", caption, linear, logarithmic))
 
 
+def _exponent(row: dict[str, float], name: str) -> str:
+    return f"{fixed(row[name], 3)} ± {fixed(row[f'{name}_err'], 3)}"
+
+
 def _regime(mu: float, d: float) -> str:
     if d < mu:
         return "d < μ"
@@ -55,7 +59,11 @@ def exponents(sweeps: Sweeps) -> Section:
             [
                 _regime(row["mu"], row["d"]),
                 *_columns(row, "mu", "d"),
-                *(fixed(row[name], 3) for name in _EXPONENTS),
+                _exponent(row, "beta"),
+                fixed(row["beta_theory"], 3),
+                _exponent(row, "nu"),
+                fixed(row["nu_theory"], 3),
+                fixed(row["nu_paper"], 3),
             ]
             for row in rows_of(scaling.drop_dims("distance"))
         ],
@@ -69,9 +77,10 @@ def exponents(sweeps: Sweeps) -> Section:
 
     line = sweeps.select("line", mu=2)
     if line.mu == 2:
-        caption = "Localization length from the decay of the simulated profile."
+        caption = "Localization length, from the decay of the simulated profile at the last time."
         plates += sweeps.plate("07_length", caption, partial(figures.localization_length, line))
-        lengths = fits.localization_length(sweeps.select("line", mu=2, q=[0.1, 0.5, 0.9]))
+        few = sweeps.select("line", mu=2, q=[0.1, 0.5, 0.9])
+        lengths = estimate_length(few).assign(xi_theory=predicted(theory.xi, few))
         rows = [
             [*_columns(row, "q", "gamma"), _with_error(row, "xi"), number(row["xi_theory"])]
             for row in rows_of(lengths)

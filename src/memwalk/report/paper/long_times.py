@@ -24,16 +24,16 @@ def threshold(sweeps: Sweeps) -> Section:
     dataset = sweeps.select("long_threshold")
     method = (
         "At q_c, P₀ should fall like 1/ln t. A parabola in ln t is fitted to 1/P₀ from t = 1e6 on, and the estimate "
-        "is the q at which its curvature changes sign. Its error has three parts, added in quadrature: the scatter "
-        "between seeds; the bias of the bounded history, from the run with a quarter of it; and the bias of the "
-        "method, which is its error on the finite-time theory."
+        "is the q at which its curvature changes sign. Its error has four parts, added in quadrature: the scatter "
+        "between seeds; the bias of the bounded history, from the run with a quarter of it; the effect of a finite "
+        "time; and that of interpolating between the values of q."
     )
     rows = []
     for row in rows_of(estimate_threshold(dataset).drop_dims("q").drop_vars("flaw")):
         printed = (
             PRINTED_THRESHOLDS.get(row["gamma"], np.nan) if (row["mu"], row["d"]) == (0.5, 1) else np.nan
         )
-        parts = row["q_c_scatter"], row["q_c_history_bias"], row["q_c_control"] - row["q_c_theory"]
+        parts = (row[f"q_c_{part}"] for part in ("scatter", "history_bias", "finite_time", "interpolation"))
         rivals = (
             f"{number(q_c, 5)} ({fixed((row['q_c'] - q_c) / row['q_c_err'], 1)})"
             for q_c in (row["q_c_theory"], printed)
@@ -48,7 +48,16 @@ def threshold(sweeps: Sweeps) -> Section:
         )
     table = Table(
         "In brackets, by how many errors the estimate lies above that value. A dash: the data support no estimate.",
-        ["γ", "q_c, simulation", "scatter", "history's bias", "method's bias", "computed", "printed"],
+        [
+            "γ",
+            "q_c, simulation",
+            "scatter",
+            "history's bias",
+            "finite time",
+            "interpolation",
+            "computed",
+            "printed",
+        ],
         rows,
     )
     caption = "Second derivative of the parabola over its value, at the middle of the fit."
