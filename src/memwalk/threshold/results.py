@@ -18,7 +18,8 @@ from memwalk.config import Sweep
 from memwalk.dataset.frame import empty_dataset
 from memwalk.pipeline.products import Product, holding
 from memwalk.plotting import style
-from memwalk.plotting.curves import split, symbol
+from memwalk.plotting.curves import split
+from memwalk.plotting.text import symbol
 from memwalk.report.plates import draw_plate
 from memwalk.threshold.rounds import Outcome, Search
 
@@ -124,7 +125,7 @@ def draw_diagram(found: xr.Dataset, ax: Axes) -> None:
     if across == "gamma":
         ax.set_xlim(0, 1)
     ax.set_ylim(-0.02, 1)
-    style.finish(ax, symbol(across), "$q_c$ (localized above)", title)
+    style.finish(ax, symbol(across, found), "$q_c$ (localized above)", title)
 
 
 def write(found: xr.Dataset, folder: Path) -> None:
