@@ -1,6 +1,8 @@
 """Points for `judge`: from the kernel, and from a plain loop that can follow a wrong rule."""
 
 import itertools
+from contextlib import contextmanager
+from unittest.mock import patch
 
 import numba
 import numpy as np
@@ -11,6 +13,7 @@ from memwalk.config import sweep_from_mapping
 from memwalk.dataset.frame import empty_dataset
 from memwalk.dataset.variables import evaluate, recorded
 from memwalk.moments import Moments
+from memwalk_kernels import layout
 from memwalk_kernels.recorders import Sample, record
 from memwalk_kernels.schedule import Schedule
 
@@ -18,6 +21,23 @@ RULES = ("right", "origin only", "distinct sites", "no waits", "short jumps")
 _RIGHT, _ORIGIN_ONLY, _DISTINCT_SITES, _NO_WAITS, _SHORT_JUMPS = range(len(RULES))
 
 
+@contextmanager
+def few_kernels():
+    """Run every grid in eight lanes of at least 32 bits, since each other shape would take seconds to compile.
+
+    The numbers do not depend on the shape, as tests/kernel/test_bits.py shows.
+    """
+    narrowest = layout.coordinate_bytes
+    with patch.multiple(
+        layout,
+        MAX_LANES=8,
+        lanes_for=lambda cells: 1 if cells == 1 else 8,
+        coordinate_bytes=lambda *walk, **more: max(narrowest(*walk, **more), 4),
+    ):
+        yield
+
+
+@few_kernels()
 def simulated(*, seed, tau=1.0, **sweep):
     """The kernel's points for a grid, with one seed."""
     cells = memwalk.simulate(seed=seed, tau=np.atleast_1d(tau).tolist(), **sweep).isel(seed=0, drop=True)
@@ -31,6 +51,7 @@ def mislabelled(offset, *, gamma, **sweep):
     return points.assign_coords(gamma=(points.gamma - offset).round(9))
 
 
+# It takes long to compile, so the tests that use it share a process: they are in the xdist group "loop".
 @numba.njit
 def _walk(rng, rule, q, gamma, mu, x0, t_max, walkers, count_times, position_times):
     d = len(x0)

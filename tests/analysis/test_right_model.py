@@ -8,7 +8,7 @@ from memwalk import theory
 from memwalk.analysis.verdict import judge
 from memwalk.config import Tolerance
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
+pytestmark = pytest.mark.filterwarnings("error")
 
 GRID = {"q": [0, 0.001, 0.015, 0.08, 0.25, 0.5, 0.9, 1], "gamma": [0, 0.08, 0.5, 0.88, 0.998, 1]}
 
@@ -21,6 +21,7 @@ def assert_no_alarm(points):
     return judged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("t_max", "walkers", "x0"),
     [
@@ -42,6 +43,7 @@ def test_broad_grid(t_max, walkers, x0):
     assert_no_alarm(joined(simulated(mu=mu, d=d, **sweep) for mu, d in [(2, 1), (2, 8), (0.05, 1), (1.5, 2)]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("t_max", "walkers", "x0"), [(3, 20000, [0]), (60, 20000, [0]), (3000, 1000, [0]), (3000, 500, [2])]
 )
@@ -51,7 +53,9 @@ def test_a_depleting_trap(t_max, walkers, x0):
     assert_no_alarm(joined(simulated(mu=mu, d=1, **sweep, **grid) for mu in (2, 0.5)))
 
 
-@pytest.mark.parametrize(("mu", "d", "gamma"), [(0.5, 1, 0.9), (2, 3, 0.7)])
+@pytest.mark.parametrize(
+    ("mu", "d", "gamma"), [(0.5, 1, 0.9), pytest.param(2, 3, 0.7, marks=pytest.mark.slow)]
+)
 def test_next_to_the_threshold(mu, d, gamma):
     q = theory.q_c(gamma, mu, d) * np.linspace(0.7, 1.6, 16)
     judged = assert_no_alarm(simulated(q=q, gamma=gamma, mu=mu, d=d, t_max=20000, walkers=2000, seed=2))
@@ -69,13 +73,15 @@ def test_a_point_far_from_the_line_relaxes_and_a_settled_one_agrees():
     assert np.isnan(settled.t_needed)
 
 
+@pytest.mark.slow
+@pytest.mark.xdist_group("loop")
 @pytest.mark.parametrize(("mu", "d", "x0"), [(2, 1, [0]), (0.5, 1, [0]), (2, 2, [1])])
 def test_the_loop_behind_the_wrong_models_passes_with_the_right_rule(mu, d, x0):
     sweep = {"q": [0.1, 0.4], "gamma": [0.8], "t_max": 2000, "walkers": 1000, "seed": 4}
     assert_no_alarm(looped("right", mu=mu, d=d, x0=x0, **sweep))
 
 
-@pytest.mark.parametrize("t_max", [2, 16])
+@pytest.mark.parametrize("t_max", [2, pytest.param(16, marks=pytest.mark.slow)])
 def test_many_walkers_resolve_the_early_lag_without_an_alarm(t_max):
     grid = {"q": [0.02, 0.15, 0.45, 0.8], "gamma": [0.04, 0.3, 0.6, 0.9], "mu": 2, "d": 1}
     points = simulated(t_max=t_max, walkers=100000, seed=14, **grid)
@@ -84,6 +90,7 @@ def test_many_walkers_resolve_the_early_lag_without_an_alarm(t_max):
     assert not (judged.verdict == "disagrees").any()
 
 
+@pytest.mark.slow
 def test_t_needed_is_good_to_a_factor_of_two_in_ln_t():
     """Against one long run: the last recorded time at which its P0, less the bias, is outside the tolerance."""
     grid = {

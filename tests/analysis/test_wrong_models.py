@@ -6,17 +6,19 @@ from analysis.samples import looped, mislabelled, simulated
 from memwalk.analysis.verdict import judge
 from memwalk.config import Tolerance
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
+pytestmark = pytest.mark.filterwarnings("error")
 
 # q_c is 0, 0.166 and 0.220.
 WALKS = [
     {"mu": 2, "d": 1, "gamma": [0.7], "q": [0.1, 0.3]},
     {"mu": 0.5, "d": 1, "gamma": [0.8], "q": [0.17, 0.35]},
-    {"mu": 2, "d": 3, "gamma": [0.7], "q": [0.23, 0.45]},
+    pytest.param({"mu": 2, "d": 3, "gamma": [0.7], "q": [0.23, 0.45]}, marks=pytest.mark.slow),
 ]
 each_walk = pytest.mark.parametrize("walk", WALKS, ids=["1d", "Levy", "3d"])
 
 
+@pytest.mark.slow
+@pytest.mark.xdist_group("loop")
 @each_walk
 @pytest.mark.parametrize("rule", ["origin only", "distinct sites", "no waits"])
 def test_wrong_memory(rule, walk):
@@ -37,6 +39,8 @@ def test_wrong_gamma_from_another_start(offset):
     assert judge(points, Tolerance()).verdict.item() == "disagrees"
 
 
+@pytest.mark.slow
+@pytest.mark.xdist_group("loop")
 def test_the_profile_sees_a_cut_off_that_p0_misses():
     points = looped("short jumps", q=[0.25], gamma=[0.95], mu=0.3, d=1, t_max=2000, walkers=4000, seed=9)
     judged = judge(points, Tolerance())
