@@ -10,6 +10,7 @@ import xarray as xr
 
 from memwalk import paths, simulate, theory
 from memwalk.config import load_sweep
+from pipeline.stores import fill, fresh
 from running import ROOT, SMALL, changed, memwalk, open_sweep, parts, stored_cells, write
 
 TRAPS = [{"at": [2], "gamma": 0.8}, {"at": [-3], "gamma": 0.6}]
@@ -30,7 +31,8 @@ OWN = SMALL | {"model": "rule.py", "parameters": {"size": [1, 2]}}
 
 
 def test_forgetting_is_an_axis_whose_default_is_the_base_model(build, tmp_path):
-    base, out = build(SMALL), tmp_path / "results"
+    base, out = fresh(SMALL), tmp_path / "results"
+    fill(SMALL, out)
     ds = build(SMALL | {"forget_power": [0, 1, 1.5]})
     assert list(stored_cells(out).values()) == [1] * 12
     xr.testing.assert_equal(ds.sel(forget_power=0, drop=True), base)
@@ -38,15 +40,19 @@ def test_forgetting_is_an_axis_whose_default_is_the_base_model(build, tmp_path):
     assert ds.p0_theory.notnull().all(base.p0.dims).values.tolist() == [True, True, False]
     assert ds.p0_finite.notnull().any(base.p0.dims).values.tolist() == [True, False, False]
     assert (ds.verdict.sel(forget_power=1.5) == "no_theory").all()
-    assert (build(SMALL | {"forget_time": 10}).verdict == "no_theory").all()
+    assert (fresh(SMALL | {"forget_time": 10}).verdict == "no_theory").all()
     xr.testing.assert_equal(build(SMALL), base)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "value", "wrong"),
-    [("forget_power", b, b + 0.1) for b in (0.5, 1, 1.5, 2, 3)]
-    + [("forget_time", 10, 12), ("forget_time", 300, 400)],
+    [
+        ("forget_power", 1.5, 1.6),
+        ("forget_time", 10, 12),
+        *(pytest.param("forget_power", b, b + 0.1, marks=pytest.mark.slow) for b in (0.5, 1, 2)),
+        pytest.param("forget_power", 3, 4.65, marks=pytest.mark.slow),
+        pytest.param("forget_time", 300, 400, marks=pytest.mark.slow),
+    ],
 )
 def test_the_mean_squared_displacement_matches_in_every_regime(name, value, wrong):
     cell = simulate(q=[0.1, 0.3], gamma=0, mu=2, d=1, seed=0, t_max=2000, walkers=20_000, **{name: value})
@@ -55,17 +61,17 @@ def test_the_mean_squared_displacement_matches_in_every_regime(name, value, wron
     def worst(x):
         return abs((cell.msd - theory.msd(cell.t, cell.q, **{name: x})) / cell.msd_err).max()
 
-    assert worst(value) < 4 < worst(wrong * (1.5 if value == 3 else 1))
+    assert worst(value) < 4 < worst(wrong)
 
 
-@pytest.mark.slow
 def test_traps_have_their_own_cells_shares_and_theory(build, tmp_path):
-    base, config = build(SMALL), SMALL | {"traps": TRAPS}
-    build(changed(config, q=0.1))
-    memwalk("run", write(tmp_path / "traps.yaml", config), cwd=tmp_path, draw=True)
+    config = SMALL | {"traps": TRAPS}
+    for earlier in (SMALL, changed(config, seed=0)):
+        fill(earlier, tmp_path / "results")
+    memwalk("run", write(tmp_path / "traps.yaml", config), cwd=tmp_path)
     ds = open_sweep(tmp_path / "results/traps")
     assert list(stored_cells(tmp_path / "results").values()) == [1] * 8
-    assert ds.p_trap.dims == ds.p_trap_err.dims == ds.p_trap_theory.dims == (*base.p0.dims, "trap")
+    assert ds.p_trap.dims == ds.p_trap_err.dims == ds.p_trap_theory.dims == ("q", "gamma", "mu", "d", "trap")
     assert ds.trap_site.values.tolist() == ["0", "2", "-3"]
     origin = ds.isel(trap=0)
     for own, usual in {
@@ -82,7 +88,6 @@ def test_traps_have_their_own_cells_shares_and_theory(build, tmp_path):
     np.testing.assert_allclose(table["p_trap[1]"], ds.p_trap.isel(trap=1).values.ravel())
 
 
-@pytest.mark.slow
 def test_at_long_times_the_shares_of_the_traps_are_those_of_the_theory():
     settings = {"q": [0.1, 0.3], "gamma": 0.7, "mu": 2, "d": 1, "seed": 0, "t_max": 1e60, "walkers": 60}
     ds = simulate(**settings, traps=TRAPS, history=16384, theory=True)
@@ -92,10 +97,10 @@ def test_at_long_times_the_shares_of_the_traps_are_those_of_the_theory():
     assert (ds.history_needed <= 16384).all()
 
 
-def test_a_users_rule_gets_everything_and_its_code_is_its_identity(tmp_path, monkeypatch, build):
+def test_a_users_rule_gets_everything_and_its_code_is_its_identity(tmp_path, monkeypatch):
     rule, out, trace = tmp_path / "rule.py", tmp_path / "results", tmp_path / "was run"
     rule.write_text(RULE)
-    build(SMALL)  # cells without its parameter share the store
+    fill(SMALL, out)  # cells without its parameter share the store
     memwalk("run", write(tmp_path / "s.yaml", OWN), cwd=tmp_path, draw=True)
     ds, before = open_sweep(out / "s"), parts(out)
     assert ds.p0_t.dims == ("q", "gamma", "mu", "d", "size", "seed", "t")

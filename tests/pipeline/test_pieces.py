@@ -19,6 +19,7 @@ from memwalk.execution.worker import run_task
 from memwalk.pipeline.request import Request, read_site_file, read_sweep
 from memwalk.pipeline.state import State
 from memwalk.store.format import read_part
+from memwalk.store.parts import open_arrays
 from memwalk.store.pieces import read_tallies, write_piece
 from memwalk_kernels.tally import Tally
 from running import (
@@ -119,7 +120,28 @@ def test_sums_past_64_bits_stay_exact(tmp_path):
     assert (tally + tally).sums.tolist() == (2 * sums[..., ::-1]).tolist()
 
 
-@pytest.mark.slow
+def test_pieces_that_each_fit_in_64_bits_are_joined_without_overflow(tmp_path):
+    (batch,) = state(ONE_BATCH, tmp_path).batches
+    store, large = tmp_path / "cells", 3 * 2**62
+    store.mkdir()
+    tallies = {"large": Tally(np.full((2, 1, len(batch.cells)), large, np.uint64), large)}
+    times = {"cpu_seconds": 1, "estimated_seconds": 1}
+    for walkers in (range(50), range(50, 100)):
+        write_piece(store, batch.recipe, batch.cells, walkers, tallies, times)
+    (join,) = state(ONE_BATCH, tmp_path).tasks
+    run_task(store, join)
+    (part,) = map(read_part, store.glob("*.zarr.zip"))
+    np.testing.assert_array_equal(open_arrays(part.content)["large"][:], 2.0 * large)
+    assert part.provenance["cpu_seconds"] == 2
+
+
+def test_a_cell_that_is_begun_shares_no_task_with_one_that_is_not(tmp_path):
+    store_walkers(changed(ONE_BATCH, seed=1), tmp_path, range(70))
+    tasks = state(changed(ONE_BATCH, seed=[0, 1]), tmp_path).tasks
+    left = {(cell.seed, task.walkers) for task in tasks for cell in task.cells}
+    assert left == {(0, range(100)), (1, range(70, 100))}
+
+
 def test_a_killed_run_keeps_the_pieces_of_one_large_cell(tmp_path):
     config = changed(SMALL, seed=0, t_max=1e5, walkers=4000)
     command = ["run", write(tmp_path / "s.yaml", config), "--out", tmp_path, "--cores", 1]

@@ -12,6 +12,7 @@ from memwalk import paths, simulate, theory
 from memwalk.analysis.predictions import predicted
 from memwalk.config import load_sweep, sweep_from_mapping
 from memwalk.errors import ConfigError
+from pipeline.stores import fill, fresh
 from running import ROOT, SMALL, changed, memwalk, open_sweep, parts, stored_cells, write
 
 CELL = {"q": 0.3, "gamma": 0.7, "mu": 2, "d": 1, "seed": 4, "t_max": 300}
@@ -99,7 +100,6 @@ def test_the_error_of_the_median_is_its_scatter():
     assert (abs(ratio - 1) < 3 / np.sqrt(2 * 29)).all()
 
 
-@pytest.mark.slow
 def test_cells_of_the_release_stay_valid_and_can_be_filled_in(tmp_path):
     out, config = tmp_path / "results", FORMAT_1 / "tiny.yaml"
     shutil.copytree(FORMAT_1 / "cells", out / "cells")
@@ -122,8 +122,10 @@ def test_cells_of_the_release_stay_valid_and_can_be_filled_in(tmp_path):
     assert not before.keys() & parts(out).keys()
 
 
-def test_starts_are_a_dimension_and_reuse_the_cells_of_single_starts(build, tmp_path):
-    out, single = tmp_path / "results", {x0: build(SMALL | {"x0": [x0]}) for x0 in (0, 5)}
+def test_starts_are_a_dimension_and_reuse_the_cells_of_single_starts(tmp_path):
+    out, single = tmp_path / "results", {x0: fresh(SMALL | {"x0": [x0]}) for x0 in (0, 5)}
+    for x0 in single:
+        fill(SMALL | {"x0": [x0]}, out)
     before = parts(out)
     memwalk("run", write(tmp_path / "starts.yaml", SMALL | {"x0": [[5], [0], [-2]]}), cwd=tmp_path, draw=True)
     ds = open_sweep(out / "starts")

@@ -13,13 +13,12 @@ from zarr.storage import ZipStore
 from memwalk.cells import from_columns
 from memwalk.config import sweep_from_mapping
 from memwalk.errors import MemwalkError
-from memwalk.execution.compute import run_batch, stack
-from memwalk.execution.plan import form_batches
 from memwalk.store import format as store_format
 from memwalk.store.format import DamagedPartError, read_part
 from memwalk.store.parts import open_arrays, read_rows, write_part
 from memwalk.store.survey import survey
 from memwalk_kernels import KERNEL_VERSION
+from pipeline.stores import fill, fresh
 from running import ROOT, SMALL, changed, memwalk, open_sweep, parts, stored_cells, write
 
 FORMAT_1 = ROOT / "tests" / "fixtures" / "format-1"
@@ -56,12 +55,13 @@ def drop_a_chunk(path):
 
 @pytest.mark.parametrize("harm", [truncate, empty, flip_a_bit, drop_a_chunk])
 def test_a_damaged_part_is_named_set_aside_and_recomputed(build, tmp_path, capsys, harm):
-    whole, out = build(SMALL), tmp_path / "results"
+    out = tmp_path / "results"
+    fill(SMALL, out)
     path = only_part(out)
     harm(path)
     damaged = path.read_bytes()
     assert path.name in memwalk("verify", "--out", out, ok=False)
-    xr.testing.assert_identical(build(SMALL, name="again"), whole)
+    xr.testing.assert_identical(build(SMALL), fresh(SMALL))
     assert f"Warning: {path} is damaged" in capsys.readouterr().out
     assert [kept.read_bytes() for kept in out.glob("cells/damaged/*")] == [damaged]
     assert "1 part with 4 cells: all whole" in memwalk("verify", "--out", out)
@@ -79,14 +79,14 @@ def test_no_flipped_bit_goes_unnoticed(tmp_path):
 
 def test_copied_parts_merge_and_duplicates_count_once(build, tmp_path):
     both = changed(SMALL, q=[0.1, 0.3, 0.5])
-    build(SMALL)
-    build(changed(SMALL, q=[0.3, 0.5]), out=tmp_path / "other")
+    fill(SMALL, tmp_path / "results")
+    fill(changed(SMALL, q=[0.3, 0.5]), tmp_path / "other")
     shutil.copy(only_part(tmp_path / "other"), tmp_path / "results/cells/from elsewhere.zarr.zip")
     before = parts(tmp_path / "results")
     merged = build(both)
     assert parts(tmp_path / "results") == before
     assert "2 parts with 6 cells" in memwalk("verify", cwd=tmp_path)
-    xr.testing.assert_identical(merged, build(both, out=tmp_path / "fresh"))
+    xr.testing.assert_identical(merged, fresh(both))
 
 
 def test_an_unfinished_sweep_aggregates_to_nan_with_a_mask(build, tmp_path):
@@ -127,9 +127,9 @@ def test_prune_removes_only_the_cells_that_no_config_and_no_results_use(build, t
 
 def test_list_says_what_a_store_holds(build, tmp_path):
     build(SMALL)
-    build(changed(SMALL, q=[0.3, 0.5]), out=tmp_path / "other")
+    fill(changed(SMALL, q=[0.3, 0.5]), tmp_path / "other")
     shutil.copy(only_part(tmp_path / "other"), tmp_path / "results/cells")
-    build(changed(SMALL, t_max=60, seed=list(range(20))), name="short")
+    fill(changed(SMALL, t_max=60, seed=list(range(20))), tmp_path / "results")
     short, long = json.loads(memwalk("list", "--json", cwd=tmp_path))["recipes"]
     assert (long["recipe"]["t_max"], long["cells"], long["parts"], long["results"]) == (500, 6, 2, ["sweep"])
     assert long["values"]["q"] == [0.1, 0.3, 0.5]
@@ -144,14 +144,20 @@ def test_list_says_what_a_store_holds(build, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_cell_is_recomputed_from_its_record_alone(build, tmp_path):
-    build(changed(SMALL, mu=0.7, d=2, x0=[2, -1], tau=0.4, streams="independent", record={"map_times": [30]}))
-    header = read_part(only_part(tmp_path / "results"))
-    assert header.recipe.kernel_version == KERNEL_VERSION
+def test_a_cell_is_recomputed_from_its_record_alone(tmp_path):
+    settings = {"x0": [2, -1], "tau": 0.4, "streams": "independent", "record": {"map_times": [30]}}
+    fill(changed(SMALL, mu=0.7, d=2, **settings), tmp_path)
+    header = read_part(only_part(tmp_path))
     assert {"memwalk", "python", "numpy", "numba", "zarr"} <= set(header.provenance["versions"])
-    (batch,) = form_batches(header.recipe, from_columns(header.columns)[2:3], 10**9)
-    again = stack(batch.recipe, [run_batch(batch, range(header.recipe.walkers))], 1)
-    np.testing.assert_equal(again, read_rows(open_arrays(header.content), np.array([2])))
+    config = header.recipe.to_json() | {axis: values[2] for axis, values in header.columns.items()}
+    assert config.pop("kernel_version") == KERNEL_VERSION
+    config["record"] = {key: config.pop(key) for key in ("map_times", "map_radius")}
+    fill(config, tmp_path / "again")
+    again = read_part(only_part(tmp_path / "again"))
+    np.testing.assert_equal(
+        read_rows(open_arrays(again.content), np.array([0])),
+        read_rows(open_arrays(header.content), np.array([2])),
+    )
 
 
 def test_a_part_is_plain_zarr_with_the_documented_checksum():

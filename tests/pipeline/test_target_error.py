@@ -8,6 +8,7 @@ import xarray as xr
 
 from memwalk import fits, simulate
 from memwalk.store import stopping
+from pipeline.stores import fill
 from running import SMALL, changed, memwalk, open_sweep, parts, stored_cells, write
 
 POOL = changed(SMALL, q=[0.1, 0.3], gamma=[0.7, 0.99], seed=list(range(12)), walkers=50)
@@ -44,16 +45,23 @@ def test_each_point_uses_the_fewest_first_seeds_that_meet_the_target(tmp_path, e
     assert (status["total"], status["missing"], status["up_to_date"]) == (ds.computed.sum(), 0, True)
 
 
-@pytest.mark.slow
 def test_the_dataset_does_not_depend_on_what_the_store_holds(build, tmp_path):
     config = POOL | {"target_error": TARGET}
     fresh = build(config, out=tmp_path / "fresh")
-    build(changed(POOL, seed=[1, 5, 11]))
+    fill(changed(POOL, seed=[1, 5, 11]), tmp_path / "results")
     xr.testing.assert_identical(build(config, cores=2), fresh)
-    build(POOL)
+    fill(POOL, tmp_path / "results")
     before = parts(tmp_path / "results")
     xr.testing.assert_identical(build(config), fresh)
     assert parts(tmp_path / "results") == before
+
+
+@pytest.mark.parametrize(("walkers", "seeds"), [(1, 100), (7, 15), (99, 2), (100, 1)])
+def test_no_point_stops_before_100_walkers_however_little_they_scatter(walkers, seeds):
+    all_alike = np.tile([walkers * 0.5, walkers * 0.5**2], (1, 200, 1))
+    not_computed = np.full_like(all_alike, np.nan)
+    for sums in (all_alike, not_computed):
+        assert stopping.seeds_wanted(sums, walkers, target=0.1).item() == seeds
 
 
 def stopped(shares, target):

@@ -125,6 +125,7 @@ def test_a_store_of_every_model_keeps_its_cells_and_its_numbers(name, tmp_path):
     assert now[: len(then)] == then
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FIGURES_0_2)
 def test_every_model_computes_the_bits_that_it_did(name, tmp_path):
     shutil.unpack_archive(RELEASE_0_2 / "results.zip", tmp_path / "then")
