@@ -35,10 +35,11 @@ def results(tmp_path_factory):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.stem
+    "page", [page for page in PAGES[1:] if blocks(page, "python")], ids=lambda page: page.stem
 )
 @pytest.mark.xdist_group("docs")
 def test_python_snippets(page, results, tmp_path, monkeypatch):
+    """That of the README is in promises/."""
     shutil.copytree(results, tmp_path / "results")
     code = "\n".join(blocks(page, "python"))
     monkeypatch.chdir(tmp_path)
