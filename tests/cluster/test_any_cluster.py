@@ -69,6 +69,7 @@ def in_memory(config):
     return memwalk.simulate(**config["grid"], t_max=config["t_max"], walkers=config["walkers"], theory=True)
 
 
+@pytest.mark.slow
 def test_such_workers_simulate_aggregate_and_draw(far_client, out, monkeypatch):
     expected = in_memory(SMALL)
     for function in ("execution.compute.run_batch", "dataset.build.evaluate", "report.gallery.draw_plate"):

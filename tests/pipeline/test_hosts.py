@@ -86,8 +86,11 @@ def expected(once):
 
 @pytest.mark.parametrize(
     "script",
-    [WITHOUT_A_MAIN_GUARD, IN_A_POOL, AFTER_PARALLEL_NUMBA_AND_WHILE_COMPILING],
-    ids=["no main guard", "a pool's worker", "numba"],
+    [
+        pytest.param(WITHOUT_A_MAIN_GUARD, id="no main guard", marks=pytest.mark.slow),
+        pytest.param(IN_A_POOL, id="a pool's worker"),
+        pytest.param(AFTER_PARALLEL_NUMBA_AND_WHILE_COMPILING, id="numba", marks=pytest.mark.slow),
+    ],
 )
 def test_from_a_script(tmp_path, expected, script):
     (tmp_path / "script.py").write_text(PREAMBLE + script)
@@ -98,6 +101,7 @@ def test_from_a_script(tmp_path, expected, script):
     xr.testing.assert_identical(open_sweep(tmp_path / "results/s"), expected)
 
 
+@pytest.mark.slow
 def test_from_a_dask_worker(tmp_path, expected, address):
     def sweep(config, out):
         from unittest.mock import patch

@@ -47,6 +47,7 @@ def test_a_terminal_in_ascii_gets_a_plain_bar(monkeypatch):
     assert terminal.buffer.getvalue().startswith(b"\r" + b"#" * 24 + b" 100% gamma \\xe9")
 
 
+@pytest.mark.slow
 def test_a_locale_in_ascii(tmp_path):
     ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     config = write(tmp_path / "γ.yaml", changed(SMALL, q=[k * k / 200 for k in range(1, 13)]))
@@ -55,6 +56,7 @@ def test_a_locale_in_ascii(tmp_path):
     assert (tmp_path / "results/γ/report.html").exists()
 
 
+@pytest.mark.slow
 def test_a_reader_that_has_gone_does_not_change_the_exit_code(finished):
     (finished / "results/s/cells.json").unlink()
     reading, writing = os.pipe()
@@ -65,6 +67,7 @@ def test_a_reader_that_has_gone_does_not_change_the_exit_code(finished):
     assert (finished / "results/s/cells.json").exists()
 
 
+@pytest.mark.slow
 def test_compiling_is_said_by_this_process_and_by_workers(address, capsys):
     def compile_something():
         import numba

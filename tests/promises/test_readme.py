@@ -50,7 +50,7 @@ def test_the_template_runs_and_a_wider_grid_computes_only_what_is_new(tmp_path):
     assert "[100%] 2 cells" in said
     assert before.items() < parts(tmp_path / "results").items()
     assert open_sweep(tmp_path / "results/sweep").q.values.tolist() == [0.1, 0.2, 0.3, 0.4]
-    assert "of 4 points" in (tmp_path / "results/sweep/report.html").read_text()
+    assert "q=[0.1, 0.2, 0.3, 0.4]" in (tmp_path / "results/sweep/report.html").read_text()
 
 
 def test_the_transition_that_is_smooth_at_1e5_is_sharp_at_1e100():

@@ -2,6 +2,7 @@
 
 import sys
 
+import pytest
 import xarray as xr
 
 from running import ROOT, SMALL, call, memwalk, open_sweep, parts, pieces, write
@@ -36,5 +37,6 @@ def test_flags_that_make_no_results_need_no_snakemake(tmp_path):
     assert not (tmp_path / ".snakemake").exists()
 
 
+@pytest.mark.slow
 def test_other_options_go_to_snakemake(tmp_path):
     assert "results/paper/report.html" in make("paper", "--summary", cwd=tmp_path)

@@ -60,6 +60,7 @@ def test_several_sweeps_at_once_with_each_option_of_module(tmp_path):
     assert "Nothing to be done" in workflow(tmp_path, *pieces)
 
 
+@pytest.mark.slow
 def test_a_job_computes_what_the_sweep_file_said_at_the_start(tmp_path):
     write(tmp_path / "s.yaml", SMALL)
     write(tmp_path / "next.yaml", changed(SMALL, q=0.9))
