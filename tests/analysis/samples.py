@@ -12,6 +12,7 @@ import memwalk
 from memwalk.config import sweep_from_mapping
 from memwalk.dataset.frame import empty_dataset
 from memwalk.dataset.variables import evaluate, recorded
+from memwalk.models.engine import LatticeEngine
 from memwalk.moments import Moments
 from memwalk_kernels import layout
 from memwalk_kernels.recorders import Sample, record
@@ -27,12 +28,10 @@ def few_kernels():
 
     The numbers do not depend on the shape, as tests/kernel/test_bits.py shows.
     """
-    narrowest = layout.coordinate_bytes
-    with patch.multiple(
-        layout,
-        MAX_LANES=8,
-        lanes_for=lambda cells: 1 if cells == 1 else 8,
-        coordinate_bytes=lambda *walk, **more: max(narrowest(*walk, **more), 4),
+    narrowest = LatticeEngine.coordinate_bytes
+    with (
+        patch.multiple(layout, MAX_LANES=8, lanes_for=lambda cells: 1 if cells == 1 else 8),
+        patch.object(LatticeEngine, "coordinate_bytes", lambda engine: max(narrowest(engine), 4)),
     ):
         yield
 
