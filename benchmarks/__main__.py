@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
-from benchmarks import estimates, first_run, history, kernel, models, pipeline, rival, scale, seeds, tasks
+from benchmarks import estimates, first_run, history, kernel, models, pipeline, rival, scale, seeds, steps, tasks
 
 _SECTIONS = (
     rival.beside_xyzpy,
@@ -20,7 +20,7 @@ _SECTIONS = (
     seeds.target_saving,
     seeds.target_bias,
 )
-TABLES = {"kernel": kernel, "history": history, "models": models, "estimates": estimates}
+TABLES = {"kernel": kernel, "history": history, "models": models, "steps": steps, "estimates": estimates}
 PIPELINE = {section.__name__: section for section in _SECTIONS}
 
 

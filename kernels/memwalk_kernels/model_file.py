@@ -132,9 +132,10 @@ class Code:
 
 @contextmanager
 def _own_global_generator() -> Iterator[None]:
-    """Code that seeds NumPy's global generator must not do so for its host."""
+    """Code that seeds NumPy's global generator must not do so for its host, and code that does not must show."""
     with _loading:
         state = np.random.get_state()  # noqa: NPY002
+        np.random.seed()  # noqa: NPY002
         try:
             yield
         finally:
@@ -216,16 +217,17 @@ def refuse_other_randomness(model: ModelFile, which: Part) -> None:
         node
         for function in ast.walk(code.tree)
         if isinstance(function, ast.FunctionDef) and (function.decorator_list or function.name in called)
-        for node in ast.walk(function)
+        for statement in function.body
+        for node in ast.walk(statement)
     }
     for call, name in drawing.items():
-        if name is None:
+        if name is None or (name in _GENERATORS and (call.args or call.keywords)):
             continue
         if call in in_a_walk:
             given = "rng" if "walk" in called else "u, v and w" if which == "rule" else "the path"
             what = f"{ast.unparse(call.func)} is not reproducible from {given}; draw only from {given}"
             raise _error(what, call.lineno)
-        if not (call.args or call.keywords if name in _GENERATORS else "seed" in drawing.values()):
+        if name in _GENERATORS or "seed" not in drawing.values():
             raise _error(f"{ast.unparse(call.func)} has no seed, so no cell could be made again", call.lineno)
     if "random" in model.source:
         first, again = _contents(code.names), _contents(_run(model.source, which, model.files).names)

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from memwalk_kernels import model_file
-from memwalk_kernels.arrays import Integers
+from memwalk_kernels.arrays import Int, Integers
 from memwalk_kernels.description import Walk
-from memwalk_kernels.jit import kernel
+from memwalk_kernels.jit import inlined, kernel
 from memwalk_kernels.real_sums import tally_of_reals
 from memwalk_kernels.recorders import tally_of
 from memwalk_kernels.steps.sizes import PATH_BYTES
@@ -84,34 +84,41 @@ def _observed(walk: Walk, name: str, paths: Integers) -> Tally:
 
 
 @kernel
-def _count_distinct(path: Integers, times: Integers, table: Integers, bits: int, counts: Integers) -> None:
-    """Count the sites up to each of the times. `table` has 2^bits times of first visits, and starts as −1."""
-    first = seen = 0
-    for k in range(len(times)):
-        for t in range(first, times[k] + 1):
-            hashed = np.uint64(0)
-            for axis in range(path.shape[1]):
-                hashed = ((hashed >> np.uint64(32)) + hashed + np.uint64(path[t, axis])) * _SCATTER
-            place = np.int64(hashed >> np.uint64(64 - bits))
-            while True:
-                if table[place] < 0:
-                    table[place], seen = t, seen + 1
-                apart = 0
-                for axis in range(path.shape[1]):
-                    apart |= path[t, axis] ^ path[table[place], axis]
-                if not apart:
-                    break
-                place = (place + 1) & (len(table) - 1)
-        first, counts[k] = times[k] + 1, seen
+def _count_distinct(sites: Integers, times: Integers, table: Integers, bits: int, counts: Integers) -> None:
+    """For each of the paths that follow one another in `sites` [place, axis], count its sites up to each time.
+
+    `table` has 2^bits places of first visits, and starts as −1. One of an earlier path stands for none.
+    """
+    for path in range(len(counts)):
+        start = now = path * (times[-1] + 1)
+        seen = 0
+        for k in range(len(times)):
+            while now <= start + times[k]:
+                hashed = np.uint64(0)
+                for axis in range(sites.shape[1]):
+                    hashed = ((hashed >> np.uint64(32)) + hashed + np.uint64(sites[now, axis])) * _SCATTER
+                entry = np.int64(hashed >> np.uint64(64 - bits))
+                while table[entry] >= start and not _are_equal(sites, now, table[entry]):
+                    entry = (entry + 1) & (len(table) - 1)
+                if table[entry] < start:
+                    table[entry], seen = now, seen + 1
+                now += 1
+            counts[path, k] = seen
+
+
+@inlined
+def _are_equal(sites: Integers, one: Int, other: Int) -> bool:
+    apart = 0
+    for axis in range(sites.shape[1]):
+        apart |= sites[one, axis] ^ sites[other, axis]
+    return apart == 0
 
 
 def _distinct(walk: Walk, paths: Integers) -> Tally:
     """A group reports the sum over its members."""
-    cells, members, length, _ = paths.shape
-    times, bits = walk.schedule.steps, (2 * length).bit_length()
-    table, counts = np.empty(1 << bits, np.int64), np.empty((cells, members, len(times)), np.int64)
-    for which in np.ndindex(cells, members):
-        table[:] = -1
-        _count_distinct(paths[which], times, table, bits, counts[which])
+    cells, members, length, d = paths.shape
+    times, bits = walk.schedule.steps, (3 * length // 2).bit_length()
+    counts = np.empty((cells * members, len(times)), np.int64)
+    _count_distinct(paths.reshape(-1, d), times, np.full(1 << bits, -1, np.int64), bits, counts)
     of_groups = counts.reshape(cells, members // walk.group, walk.group, len(times)).sum(axis=2)
     return tally_of(of_groups.transpose(1, 2, 0))

@@ -205,8 +205,11 @@ class Arithmetic:
 
     def library(self, name: str, *operands: Value) -> Value:
         """A function of the C library. Python raises, or has special cases, only where its result is not finite."""
-        doubles = [operand.to(DOUBLE) for operand in operands]
-        return self.finite(self.program.add("library", doubles, DOUBLE, detail=_address(name)))
+
+        def call(*doubles: Value) -> Value:
+            return self.program.add("library", doubles, DOUBLE, detail=_address(name))
+
+        return self.finite(self.program.lane_by_lane(call, *(operand.to(DOUBLE) for operand in operands)))
 
     def finite(self, value: Value) -> Value:
         self.doubt(~(value.intrinsic("fabs") < math.inf))

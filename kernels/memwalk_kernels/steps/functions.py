@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial, reduce
 
 import numpy as np
@@ -10,7 +10,6 @@ import numpy as np
 from memwalk_kernels.steps.arithmetic import (
     Arithmetic,
     Doubt,
-    MaybeWhole,
     Obstacle,
     Operator,
     PerLane,
@@ -42,7 +41,7 @@ def entries_of(thing: Thing) -> list[Thing]:
 
 def call(lanes: Arithmetic, function: object, arguments: Sequence[Thing]) -> Thing:
     """The result of a function that is not the user's own."""
-    if not callable(function):
+    if not callable(function) or not isinstance(function, Hashable):
         raise Obstacle
     pure = function in _PURE or isinstance(function, np.ufunc) or getattr(function, "__self__", None) is math
     if pure and all(map(is_known, arguments)):
@@ -114,8 +113,8 @@ def _from_c(name: str, lanes: Arithmetic, thing: Thing) -> Value:
 def _of_two_from_c(name: str, lanes: Arithmetic, left: Thing, right: Thing) -> Value:
     values = lanes.lift(left), lanes.lift(right)
     for value in values:
-        if isinstance(value, MaybeWhole):  # as a double it may be −0, which an int cannot
-            lanes.doubt(value.equals(0) & (value.program.value(1.0) / value < 0))
+        if value.dtype == DOUBLE:  # the sign of a zero that was once an int may be wrong
+            lanes.doubt(value.equals(0))
     return lanes.library(name, *values)
 
 

@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from memwalk_kernels.steps import hashing
-from memwalk_kernels.steps.program import Position, Value
+from memwalk_kernels.steps.program import Position, Value, where
 
 _LOW_31 = 2**31 - 1
+NO_TRAP = -1
+STRENGTHS = NO_TRAP, _LOW_31
 _SALT = 0x6C616E64  # so that seed 0 does not start from the word 0, which hashes to itself
 
 
@@ -34,11 +36,20 @@ class Landscape:
         low, high = self.gamma
         return np.where(is_trap, ((words & np.uint64(_LOW_31)) + 0.5) * 2.0**-31 * (high - low) + low, 0.0)
 
-    def at(self, site: Position) -> tuple[Value, Value]:
-        """On the lanes: whether the site would be a trap if it were not set apart, and with which γ."""
+    # On the lanes a site has a strength, of 31 bits, which stands for its γ. It is NO_TRAP where there is none.
+
+    def strength(self, site: Position) -> Value:
+        """That of a site, as if none were set apart."""
         word = site[0].program.take(hashing.words(_SALT, self.seed).view(np.int64), 0)
         for coordinate in site:
             word = hashing.word(word, coordinate)
+        is_trap = (word.top_bits(31) < round(self.density * 2**31)) & (self.gamma[1] > 0)
+        return where(is_trap, word & _LOW_31, NO_TRAP)
+
+    def too_weak(self, u: Value) -> Value:
+        """The greatest strength whose γ is at most u. It is the same in all lanes, which only have to compare."""
         low, high = map(float, self.gamma)
-        gamma = hashing.uniform(word & _LOW_31) * (high - low) + low
-        return (word.top_bits(31) < round(self.density * 2**31)) & (high > 0), gamma
+        if low == high:
+            return where(u < low, NO_TRAP, _LOW_31)
+        strength = ((u - low) * (2.0**31 / (high - low)) - 0.5).intrinsic("floor")
+        return where(u <= low, NO_TRAP, where(u < high, strength, _LOW_31)).within(*STRENGTHS)

@@ -36,6 +36,7 @@ class _Writer:
         self._at_entry, self._in_body = ir.IRBuilder(self._entry), ir.IRBuilder(self._start)
         self._builder = self._in_body
         self._open_blocks: list[ir.Block] = []
+        self._addresses: dict[int | str, ir.Value] = {}  # of the arrays
 
     def _write(self, instructions: Sequence[Instruction]) -> ir.Module:
         values: list[ir.Value] = []
@@ -66,25 +67,11 @@ class _Writer:
         bits = self._builder.bitcast(flag, ir.IntType(self._lanes))
         return self._builder.icmp_unsigned("!=", bits, bits.type(0))
 
-    def _lane_by_lane(self, one: Instruction, operands: Sequence[ir.Value]) -> list[list[ir.Value]]:
-        if not isinstance(self._type(one), ir.VectorType):
-            return [list(operands)]
-        vectors = [self._spread(one, operand) for operand in operands]
-        return [
-            [self._builder.extract_element(v, _I32(lane)) for v in vectors] for lane in range(self._lanes)
-        ]
-
-    def _gathered(self, one: Instruction, results: Sequence[ir.Value]) -> ir.Value:
-        if len(results) == 1:
-            return results[0]
-        vector = self._type(one)(ir.Undefined)
-        for lane, result in enumerate(results):
-            vector = self._builder.insert_element(vector, result, _I32(lane))
-        return vector
-
     def _array(self, one: Instruction) -> ir.Value:
-        addresses = self._at_entry.inttoptr(self._function.args[0], _I64.as_pointer())
-        address = self._at_entry.load(self._at_entry.gep(addresses, [_I64(one.detail)]))
+        if one.detail not in self._addresses:
+            listed = self._at_entry.inttoptr(self._function.args[0], _I64.as_pointer())
+            self._addresses[one.detail] = self._at_entry.load(self._at_entry.gep(listed, [_I64(one.detail)]))
+        address = self._addresses[one.detail]
         return self._at_entry.inttoptr(address, _element(one.dtype).as_pointer())
 
     def _row(self, one: Instruction, row: ir.Value) -> ir.Value:
@@ -134,8 +121,15 @@ class _Writer:
         """Call a C function of doubles by its address. If LLVM knew its name, it might change its last bit."""
         signature = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * len(operands))
         function = self._builder.inttoptr(_I64(one.detail), signature.as_pointer())
-        calls = [self._builder.call(function, lane) for lane in self._lane_by_lane(one, operands)]
-        return self._gathered(one, calls)
+        return self._builder.call(function, operands)
+
+    def join(self, one: Instruction, *results: ir.Value) -> ir.Value:
+        if len(results) == 1:
+            return results[0]
+        vector = self._type(one)(ir.Undefined)
+        for lane, result in enumerate(results):
+            vector = self._builder.insert_element(vector, result, _I32(lane))
+        return vector
 
     # Memory
 
@@ -143,9 +137,7 @@ class _Writer:
         return self._builder.load(self._row(one, row), align=1)
 
     def take(self, one: Instruction, index: ir.Value) -> ir.Value:
-        array = self._array(one)
-        places = [self._builder.gep(array, lane) for lane in self._lane_by_lane(one, [index])]
-        return self._gathered(one, [self._builder.load(place) for place in places])
+        return self._builder.load(self._builder.gep(self._array(one), [index]))
 
     def store(self, one: Instruction, row: ir.Value, value: ir.Value) -> None:
         self._builder.store(self._spread(one, value), self._row(one, row), align=1)

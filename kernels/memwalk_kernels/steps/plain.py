@@ -86,7 +86,7 @@ class Table(np.ndarray):
 
 def as_plain(value: object) -> object:
     """A number as Python's, an array as a `Table` that cannot be changed, and anything else as it is."""
-    if isinstance(value, np.generic):
+    if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
         return value.item()
     if isinstance(value, np.ndarray) and not isinstance(value, Table):
         value = value.view(Table)

@@ -17,6 +17,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from memwalk_kernels.arrays import aligned
+
 Bounds: TypeAlias = tuple[int, int]  # both ends included
 Operand: TypeAlias = "Value | float"
 Array: TypeAlias = NDArray[np.generic]
@@ -253,6 +255,24 @@ class Program:
         with self.at_entry():
             return self.add("argument", [], WORD, bounds, place)
 
+    def lane_by_lane(self, function: Callable[..., Value], *operands: Value) -> Value:
+        """What a function gives for one lane at a time, where a processor cannot do it for all at once."""
+        if not any(operand.varies for operand in operands):
+            return function(*operands)
+        results = list(map(function, *map(self._each_lane, operands)))
+        return self.add("join", results, results[0].dtype, results[0].bounds, varies=True)
+
+    def _each_lane(self, value: Value) -> list[Value]:
+        """Through memory, which is quicker than from a register. The second view keeps LLVM from undoing that."""
+        if not value.varies:
+            return [value] * self.lanes
+        if self.lanes == 1:
+            return [replace(value, varies=False)]
+        row = aligned((self.lanes,), np.dtype(value.dtype).type)
+        self.store(row, 0, value)
+        view = row.view()
+        return [self._read("take", view, lane, value.bounds) for lane in range(self.lanes)]
+
     # Memory. A row of an array has one entry for each lane.
 
     def _slot(self, array: Array) -> int:
@@ -264,8 +284,7 @@ class Program:
         return len(self.arrays) - 1
 
     def _read(self, operation: str, array: Array, index: Operand, bounds: Bounds | None) -> Value:
-        dtype, place = array.dtype.str[1:], self.value(index)
-        place = place.to("i4" if place.varies and place.bounds[1] < 2**31 else WORD)
+        dtype, place = array.dtype.str[1:], self.value(index).to(WORD)
         bounds = bounds or bounds_of(dtype)
         return self.add(operation, [place], dtype, bounds, self._slot(array), varies=operation == "load")
 
@@ -274,7 +293,9 @@ class Program:
 
     def take(self, array: Array, index: Operand, bounds: Bounds | None = None) -> Value:
         """The entry of the flattened array at each lane's index."""
-        return self._read("take", array, index, bounds)
+        return self.lane_by_lane(
+            lambda place: self._read("take", array, place, bounds), self.value(index) + 0
+        )
 
     def store(self, array: Array, row: Operand, value: Operand) -> None:
         operands = [self.value(row).to(WORD), self.value(value).to(array.dtype.str[1:])]

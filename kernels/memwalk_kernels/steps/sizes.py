@@ -8,7 +8,9 @@ from memwalk_kernels.steps.program import dtype_for
 from memwalk_kernels.steps.spaces import UNBOUNDED, Space
 
 AT_ONCE_BYTES = 1 << 23  # of what is recorded of some walkers before it is tallied, unless one needs more
-PATH_BYTES = 1 << 26  # of whole paths at once, unless one needs more
+PATH_BYTES = (
+    30 << 20
+)  # of whole paths at once, unless one needs more; `arrays.reuse_freed_memory` covers them
 MOST_SHARED_SITES = 2**20  # for which the share of time is recorded site by site
 _LEAST_ROOM = 1 << 26  # for a history; below it, wider coordinates need not mean fewer lanes
 _BLOCK_BYTES = 8 * 544  # for each of a member's kinds of variate

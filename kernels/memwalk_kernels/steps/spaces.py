@@ -215,16 +215,20 @@ class Graph(Space):
         return (x[0].program.take(self.nodes, x[0]),)
 
     @cached_property
-    def _lists(self) -> Sites:
-        """For each node, the start of its list of neighbours and the length, in one word to be read at once."""
-        return self.starts[:-1] * hashing.MOST_CHOICES + np.diff(self.starts)
+    def _lists(self) -> tuple[Sites, Sites]:
+        """For each node, the start of its list of neighbours, and the length."""
+        return self.starts, np.diff(self.starts)
 
     @cached_property
     def _narrow_neighbours(self) -> NDArray[np.generic]:
         return self.neighbours.astype(dtype_for(*self.bounds()))
 
     def move(self, loop: Loop, x: Position) -> Position:
-        listed = loop.program.take(self._lists, x[0])
-        start, degree = listed >> hashing.MOST_CHOICES.bit_length() - 1, listed & hashing.MOST_CHOICES - 1
-        chosen = start + hashing.below(loop.word(hashing.NEIGHBOUR), degree)
-        return (loop.program.take(self._narrow_neighbours, chosen, self.bounds()),)
+        program, word = loop.program, loop.word(hashing.NEIGHBOUR)
+
+        def neighbour(node: Value) -> Value:
+            start, degree = (program.take(table, node, (0, hashing.MOST_CHOICES**2)) for table in self._lists)
+            chosen = start + hashing.below(word, degree.within(1, len(self.nodes)))
+            return program.take(self._narrow_neighbours, chosen, self.bounds())
+
+        return (program.lane_by_lane(neighbour, x[0]),)

@@ -4,14 +4,35 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from memwalk_kernels.steps import hashing
+from memwalk_kernels.steps.landscape import NO_TRAP, STRENGTHS, Landscape
 from memwalk_kernels.steps.loop import Loop
-from memwalk_kernels.steps.program import Position, Value, choose, either, is_at
+from memwalk_kernels.steps.program import Position, Value, choose, either, is_at, where
 from memwalk_kernels.steps.spaces import Site
 
 
 class _Trap(NamedTuple):
     position: Site
     gamma: Sequence[float]  # one entry a cell
+
+
+class _RandomTraps:
+    """A landscape without the listed traps. A member carries the strength of its site, which is slow to work out."""
+
+    def __init__(self, loop: Loop, landscape: Landscape, listed: Sequence[_Trap], x: Position) -> None:
+        self._loop, self._landscape, self._listed = loop, landscape, listed
+        self._strength = loop.variable(NO_TRAP, STRENGTHS)
+        with loop.program.rarely(loop.t.equals(0)):
+            self.arrive(x)
+
+    def holds(self) -> Value:
+        return self._strength.get() > self._landscape.too_weak(hashing.uniform(self._loop.trap_variate()))
+
+    def arrive(self, x: Position) -> Value:
+        """Move to x. Returns whether that is one of these traps."""
+        is_listed = either(is_at(x, trap.position) for trap in self._listed)
+        strength = where(is_listed, NO_TRAP, self._landscape.strength(self._loop.walk.space.site_at(x)))
+        self._strength.set(strength)
+        return strength > NO_TRAP
 
 
 def take_step(loop: Loop, x: Position, past: Position) -> Position:
@@ -25,16 +46,16 @@ def take_step(loop: Loop, x: Position, past: Position) -> Position:
         emptiness = [loop.variable(0, (0, 1)) for _ in traps]
         empty = [(emptiness[k].get() > 0) & ~_refills(loop, k) for k in range(len(traps))]
         holding = [holds & ~is_empty for holds, is_empty in zip(holding, empty, strict=True)]
-    on_random_trap, gamma = _random_trap(loop, traps, x)
-    held = either(holding) | (on_random_trap & (hashing.uniform(loop.trap_variate()) < gamma))
+    random_traps = None if walk.landscape is None else _RandomTraps(loop, walk.landscape, traps, x)
+    held = either(holding) if random_traps is None else either(holding) | random_traps.holds()
     resets = loop.happens(loop.reset_variate(), walk.q)
     after = loop.fitted(choose(held, x, choose(resets, past, walk.space.move(loop, x))))
 
     if walk.depletes:
         for trap, variable, is_empty in zip(traps, emptiness, empty, strict=True):
             variable.set(is_empty | (is_at(x, trap.position) & ~is_at(after, trap.position)))
-    on_listed = either(is_at(after, trap.position) & _can_hold(loop, trap) for trap in traps)
-    loop.count("on_traps", on_listed | _random_trap(loop, traps, after)[0])
+    on_trap = either(is_at(after, trap.position) & _can_hold(loop, trap) for trap in traps)
+    loop.count("on_traps", on_trap if random_traps is None else on_trap | random_traps.arrive(after))
     return after
 
 
@@ -44,12 +65,3 @@ def _refills(loop: Loop, trap: int) -> Value:
 
 def _can_hold(loop: Loop, trap: _Trap) -> Value:
     return loop.happens(loop.program.value(0), [float(gamma > 0) for gamma in trap.gamma])
-
-
-def _random_trap(loop: Loop, listed: Sequence[_Trap], x: Position) -> tuple[Value, Value]:
-    """Whether x is a trap of the landscape, and its γ."""
-    walk = loop.walk
-    if walk.landscape is None:
-        return loop.program.value(False), loop.program.value(0.0)
-    is_trap, gamma = walk.landscape.at(walk.space.site_at(x))
-    return is_trap & ~either(is_at(x, trap.position) for trap in listed), gamma
