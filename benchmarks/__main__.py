@@ -5,7 +5,19 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
-from benchmarks import estimates, first_run, history, kernel, models, pipeline, rival, scale, seeds, steps, tasks
+from benchmarks import (
+    estimates,
+    first_run,
+    history,
+    kernel,
+    models,
+    pipeline,
+    rival,
+    scale,
+    seeds,
+    steps,
+    tasks,
+)
 
 _SECTIONS = (
     rival.beside_xyzpy,
