@@ -3,6 +3,8 @@ import pytest
 import xarray as xr
 
 from memwalk import fits, theory
+from memwalk.config import sweep_from_mapping
+from memwalk.dataset.frame import empty_dataset
 from memwalk.fits._length import estimate_length
 
 
@@ -136,3 +138,11 @@ def test_a_profile_that_still_widens_is_marked(frame):
     with pytest.warns(UserWarning, match="still widening at 1 of 2 points"):
         fit = fits.localization_length(profiles.assign(msd=msd))
     assert fit.widening.values.ravel().tolist() == [True, False]
+
+
+def test_seeds_with_landscapes_of_their_own_pool_to_the_scatter_between_them():
+    grid = {"q": 0.3, "gamma": 0.5, "mu": 2, "d": 1, "seed": [0, 1, 2]}
+    config = {"grid": grid, "t_max": 10, "walkers": 100, "landscape": {"density": 0.1, "gamma": [0, 0.9]}}
+    by_seed = xr.DataArray([0.1, 0.2, 0.6], dims="seed")
+    dataset = empty_dataset(sweep_from_mapping(config, "test")).assign(p0=by_seed, p0_err=0.001 + 0 * by_seed)
+    assert fits.pool_seeds(dataset, "p0")[1].item() == pytest.approx(by_seed.std(ddof=1).item() / 3**0.5)

@@ -89,10 +89,26 @@ def test_a_smaller_error_goes_on_from_the_stored_rounds(found, out, capsys):
     assert said.rindex("The store has all of it") < said.index("That takes about")
 
 
+@pytest.mark.slow
+def test_a_rule_of_the_user_is_searched_along_its_own_parameter(tmp_path):
+    rule = tmp_path / "rule.py"
+    rule.write_text(
+        "def step(x, past, jump, u, v, q, hold):\n"
+        "    if x == 0 and u < hold:\n"
+        "        return x\n"
+        "    return past if v < q else x + jump\n"
+    )
+    config = SWEEP | {"grid": GRID | {"mu": 0.5}, "model": rule, "parameters": {"hold": [0.6, 0.7]}}
+    found = memwalk.find_threshold(config, error=2 * ERROR, out=tmp_path, cores=1).squeeze()
+    assert (abs(found.q_c - theory.q_c(found.hold, 0.5, 1)) < 3 * found.q_c_err).all()
+    assert found.q_c_theory.isnull().all()
+
+
 @pytest.mark.parametrize(
     ("changes", "arguments", "message"),
     [
         ({"grid": GRID | {"q": 0.2}}, {}, "needs a range of q"),
+        ({"ring": 8}, {}, "a finite space has no threshold"),
         ({"forget_power": 1}, {}, "needs a bounded history.*forget_power"),
         ({"grid": GRID | {"gamma": np.linspace(0, 1, 501)}}, {}, "1,002 curves"),
         ({}, {"error": 0}, "error must be a number between 0 and 1"),

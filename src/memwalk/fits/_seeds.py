@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from memwalk.analysis.checks import needs, require
+from memwalk.models import models_in
 
 ONE_SEED = "an error needs two or more seeds"
 
@@ -33,7 +34,8 @@ def pool_seeds(dataset: xr.Dataset, name: str) -> tuple[xr.DataArray, xr.DataArr
     mean : xarray.DataArray
         The mean, without the dimension `seed`.
     error : xarray.DataArray
-        Its standard error across walkers.
+        Its standard error across walkers. Where each seed has a landscape of its own, it is at least that across
+        seeds.
 
     Examples
     --------
@@ -62,7 +64,11 @@ def pool_seeds(dataset: xr.Dataset, name: str) -> tuple[xr.DataArray, xr.DataArr
     squares = walkers * ((walkers - 1) * within + between)
     total = (walkers * seeds).where(walkers * seeds > 1).astype(float)
     coords = {key: x.variable for key, x in dataset[name].coords.items() if "seed" not in x.dims}
-    return xr.DataArray(mean, coords), xr.DataArray(unit * (squares / (total * (total - 1))) ** 0.5, coords)
+    variance = squares / (total * (total - 1))
+    if any(model.seeds_differ for model in models_in(dataset)):
+        across_seeds = between / (seeds * (seeds - 1)).where(seeds > 1)
+        variance = xr.where(across_seeds > variance, across_seeds, variance)
+    return xr.DataArray(mean, coords), xr.DataArray(unit * variance**0.5, coords)
 
 
 def bootstrap(values: xr.DataArray, statistic: Callable[[xr.DataArray], xr.Dataset]) -> xr.Dataset:

@@ -99,9 +99,12 @@ def dataset_of(sweep: Sweep, searches: Sequence[Search]) -> xr.Dataset:
 def _across(found: xr.Dataset) -> str:
     """The horizontal axis of the diagram: γ, unless that would show neither a line nor several values."""
     varied = [str(dim) for dim in found.q_c.dims if found.sizes[dim] > 1]
-    if not varied or "gamma" in varied or found.q_c_theory.notnull().any():
+    if "gamma" in varied or found.q_c_theory.notnull().any():
         return "gamma"
-    return varied[0]
+    if varied:
+        return varied[0]
+    axes = list(symbols_of(found))
+    return "gamma" if "gamma" in axes else axes[-1]
 
 
 def draw_diagram(found: xr.Dataset, ax: Axes) -> None:
@@ -131,7 +134,9 @@ def draw_diagram(found: xr.Dataset, ax: Axes) -> None:
 def write(found: xr.Dataset, folder: Path) -> None:
     """Put the table and the diagram in a sweep's folder."""
     axes = list(symbols_of(found))
-    points = found.expand_dims([axis for axis in axes if axis not in found.dims]).reset_coords(drop=True)
+    points = found.expand_dims([axis for axis in axes if axis not in found.dims])
+    # An axis that the model ignores has one value, and no column.
+    points = points.squeeze([dim for dim in points.dims if dim not in axes]).reset_coords(drop=True)
     with holding(folder), Product(folder, "threshold", FILES).making({}) as stage:
         points.to_dataframe(axes).to_csv(stage / TABLE)
         draw_plate(stage, DIAGRAM, "", [partial(draw_diagram, found)])

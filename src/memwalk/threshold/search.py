@@ -56,6 +56,10 @@ def _changed(sweep: Sweep, changes: Mapping[str, object]) -> Sweep:
 
 def _searched_sweep(sweep: Sweep) -> Sweep:
     """The sweep without what has no bearing on q_c. Raises if it cannot be searched."""
+    if any(model.is_finite for model in sweep.models):
+        raise ConfigError("a finite space has no threshold: the walker settles there at any q")
+    if any("q" in model.ignored_axes() for model in sweep.models):
+        raise ConfigError("this model does not use q, so there is no threshold in q to search for")
     if len(sweep.grid.q) < 2:
         raise ConfigError("the search for a threshold needs a range of q, as in q: [0.05, 0.6]")
     # A threshold does not depend on the start, and a walker from afar would only take longer to show it.
