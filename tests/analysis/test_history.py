@@ -96,9 +96,16 @@ def test_rare_resets_excuse_neither_a_wrong_gamma_nor_a_late_p0_above_any_earlie
     assert set(judge(spliced, Tolerance()).verdict.values) == {"disagrees"}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("offset", "tau"), [(0.05, 1), (-0.05, 1), (0.05, 0.1), (-0.05, 0.1), (0.01, 1), (-0.01, 1)]
+    ("offset", "tau"),
+    [
+        (0.05, 1),
+        (-0.05, 1),
+        *(
+            pytest.param(*case, marks=pytest.mark.slow)
+            for case in [(0.05, 0.1), (-0.05, 0.1), (0.01, 1), (-0.01, 1)]
+        ),
+    ],
 )
 def test_a_wrong_gamma_disagrees_even_if_it_is_wrong_only_once_the_history_is_full(offset, tau):
     walk = {"q": [0.25, 0.3], **LEVY, "tau": tau, "t_max": 1e15, "history": 4096, "walkers": 1500, "seed": 22}

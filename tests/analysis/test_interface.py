@@ -48,7 +48,6 @@ def test_theory_lines(points):
     assert not (judged.verdict == "no_theory").any()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("sigmas", "absolute"), [(3, 0.002), (0, 0), (0, 0.05), (40, 0), (0, 1)])
 def test_agrees_means_within_the_tolerance(points, sigmas, absolute):
     judged = judge(points, Tolerance(sigmas=sigmas, absolute=absolute))
@@ -67,7 +66,6 @@ def test_only_relaxing_points_have_a_time_and_only_localized_ones_a_profile(poin
     np.testing.assert_array_equal(judged.profile_verdict != "no_theory", judged.p0_theory > 0)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("every", [1, 3])
 def test_missing_points_keep_their_theory(points, every):
     gone = xr.DataArray(np.arange(points.sizes["point"]) % every == 0, dims="point")
