@@ -261,7 +261,7 @@ def test_paper_from_its_configs_with_few_walkers(tmp_path):
     write_paper(datasets, tmp_path)
     assert drawn(tmp_path) == set(PAPER_FIGURES)
     assert_nothing_is_cut_off(tmp_path)
-    page = re.sub(' data-name="[^"]*"', "", markup_of(tmp_path))
+    page = re.sub(' (data-name|class)="[^"]*"', "", markup_of(tmp_path))
     assert "<td>0.9</td><td>0.08125</td><td>0.0803</td>" in page
     last = datasets["paper_control"].sel(q=0.2, t=200)
     shown = measured(*(x.item() for x in pool_seeds(last, "msd")))
