@@ -89,6 +89,13 @@ def test_copied_parts_merge_and_duplicates_count_once(build, tmp_path):
     xr.testing.assert_identical(merged, fresh(both))
 
 
+def test_a_tally_that_a_part_lacks_is_nan_and_not_zero(build, tmp_path):
+    for mu in (0.5, 2):
+        fill(changed(SMALL, mu=mu), tmp_path / "results")
+    ds = build(changed(SMALL, mu=[0.5, 2]))
+    assert (ds.msd.notnull() == (ds.mu == 2)).all()
+
+
 def test_an_unfinished_sweep_aggregates_to_nan_with_a_mask(build, tmp_path):
     done = build(SMALL)
     wider = write(tmp_path / "wider.yaml", changed(SMALL, q=[0.1, 0.2, 0.3], seed=list(range(300))))
