@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from itertools import chain
+from pathlib import Path
 
 import numpy as np
 
@@ -23,6 +24,7 @@ _USUAL = {
     "walkers": 96,
 }
 _TRAPS = [{"at": [site], "gamma": 0.6} for site in (5, -3, 9, -12)]
+_EXAMPLES = Path(__file__).parents[1] / "config" / "models"
 CASES: dict[str, dict[str, object]] = {
     "nearest": {},
     "nearest, d = 3": {"d": 3},
@@ -40,6 +42,12 @@ CASES: dict[str, dict[str, object]] = {
     "forgetting, μ = 0.5": {"forget_power": 0.5, "mu": 0.5, "walkers": 32},
     "forgetting, 1 cell": {"forget_power": 0.5, "q": 0.3, "walkers": 200},
     "4 traps": {"traps": _TRAPS},
+    "a step rule": {"model": str(_EXAMPLES / "step.py")},
+    "a step rule, 1 cell": {"model": str(_EXAMPLES / "step.py"), "q": 0.3},
+    "a whole path": {"model": str(_EXAMPLES / "base.py"), "q": 0.3},
+    "ring": {"ring": 21},
+    "landscape": {"landscape": {"density": 0.025, "gamma": [0, 0.9]}, "walkers": 32},
+    "group": {"group": 4, "rho": 0.3, "walkers": 16},
 }
 
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from memwalk.cells import FIRST_AXES, to_columns
 from memwalk.config import sweep_from_mapping
 from memwalk.dataset.blocks import chunk_lengths
-from memwalk.execution.plan import form_batches, form_tasks
+from memwalk.execution.plan import form_batches, form_tasks, new_kernels_first
 from memwalk.store.grid_index import GridIndex
 from memwalk_kernels import layout
 
@@ -75,3 +75,14 @@ def test_chunks_are_neither_large_nor_many(sizes):
     lengths = chunk_lengths(sizes, 512)
     assert 128 < math.prod(lengths.values()) <= 512
     assert lengths["q"] == sizes["q"] or sizes["q"] > 512
+
+
+def test_the_first_tasks_need_different_kernels():
+    grid = {"q": [0.3, 0.5], "gamma": 0.7, "mu": [0.5, 2], "d": [1, 3], "seed": [0, 1, 2]}
+    sweep = sweep_from_mapping(grid | {"t_max": 10**5, "walkers": 5000}, "")
+    ((recipe, cells),) = GridIndex(sweep).cells().items()
+    tasks = list(form_tasks(form_batches(recipe, cells, 10**9), workers=4))
+    ordered = new_kernels_first(tasks)
+    assert len({(task.cells[0].mu, task.cells[0].d) for task in tasks[:4]}) < 4
+    assert len({(task.cells[0].mu, task.cells[0].d) for task in ordered[:4]}) == 4
+    assert sorted(ordered, key=tasks.index) == tasks

@@ -32,7 +32,7 @@ def _cost_of(recipe: Recipe, cell: Cell, cells: int, coordinate_bytes: int) -> C
     held = engine.memory_bytes(coordinate_bytes)
     first_touch = 1.2 * held  # the operating system clears each new page
     recording = (
-        engine.members * cells * (1.5 * cell.d * len(schedule.position_times) + 0.8 * tally_entries(recipe))
+        engine.members * cells * (2.2 * cell.d * len(schedule.position_times) + 1.2 * tally_entries(recipe))
     )
     walker = engine.step_nanoseconds(coordinate_bytes) * schedule.total_steps + recording + 1000
     return Cost(1e-9 * (300_000 + first_touch + recipe.walkers * walker), PROCESS_BYTES + held)

@@ -16,6 +16,7 @@ from memwalk.execution import cost
 from memwalk.models import CELL_AXES
 from memwalk.models.engine import Engine
 from memwalk.store.pieces import PartialCell
+from memwalk_kernels import layout
 
 _SHORTEST_TASK = 0.5  # seconds; below this, writing the part is a visible share
 _LONG_TASK = 60.0  # seconds; what a lost worker may cost
@@ -192,3 +193,18 @@ def form_tasks(
             seconds, end = seconds + batches[end].seconds, end + 1
         yield Task(tuple(batches[i:end]), everyone)
         left, i = left - seconds, end
+
+
+def new_kernels_first(tasks: Iterable[Task]) -> list[Task]:
+    """The first task of each kernel, and then the rest, so that the workers compile different kernels at once."""
+    first: dict[tuple[bool, int, int, int], Task] = {}
+    rest = []
+    for task in tasks:
+        batch, cell = task.batches[0], task.batches[0].cells[0]
+        lanes = layout.lanes_for(len(batch.cells))
+        kernel = cell.mu == layout.NEAREST_NEIGHBOURS, cell.d, batch.coordinate_bytes, lanes
+        if kernel in first:
+            rest.append(task)
+        else:
+            first[kernel] = task
+    return [*first.values(), *rest]

@@ -139,7 +139,11 @@ class LatticeEngine(Engine):
         room = memory - self._path_bytes()
         return layout.most_lanes(coordinates, coordinate_bytes, schedule.t_max, room, schedule.history)
 
+    def _has_walkers_in_lanes(self, coordinate_bytes: int) -> bool:
+        return layout.fills_lanes_with_walkers(len(self.cells), self._kernel_bytes(coordinate_bytes))
+
     def _kernel_nanoseconds(self, coordinate_bytes: int) -> float:
+        """The constants are fits to the section `estimates` of `make bench`, where `speed.slowness` is 1."""
         cell = self.cells[0]
         row_bytes = self.lanes * cell.d * coordinate_bytes
         # A walk that overwrites reads and writes a random row at every step, and so leaves the cache sooner.
@@ -147,6 +151,8 @@ class LatticeEngine(Engine):
         step = 2.0 + 0.5 * cell.d + 0.03 * self.lanes
         if self.members * Engine._kernel_bytes(self, coordinate_bytes) > cache_bytes:
             step += 3 + 0.12 * row_bytes
+        elif self._has_walkers_in_lanes(coordinate_bytes):
+            step += 0.17 * row_bytes - 1.0  # they share the step, but each reads a row of its own
         else:
             step += 0.055 * row_bytes
         if cell.mu != layout.NEAREST_NEIGHBOURS:
@@ -173,6 +179,9 @@ class StepEngine(LatticeEngine):
         d, space = self.cells[0].d, self.space
         sites = space.size(d) if space.finite else 0
         return sizes.memory_bytes(self.lanes, d, coordinate_bytes, self.recipe.schedule, self.members, sites)
+
+    def _has_walkers_in_lanes(self, coordinate_bytes: int) -> bool:
+        return False
 
     def _kernel_nanoseconds(self, coordinate_bytes: int) -> float:
         return 1.5 * self.members * super()._kernel_nanoseconds(coordinate_bytes)

@@ -13,7 +13,7 @@ from memwalk.cells import Cell, Recipe
 from memwalk.display.units import count, format_bytes, format_seconds
 from memwalk.errors import MemwalkError
 from memwalk.execution import cost
-from memwalk.execution.plan import Batch, Task, check_memory, form_batches, form_tasks
+from memwalk.execution.plan import Batch, Task, check_memory, form_batches, form_tasks, new_kernels_first
 from memwalk.execution.shards import Share, share_of, within
 from memwalk.execution.trial import try_user_code
 from memwalk.pipeline.products import Fault
@@ -22,6 +22,7 @@ from memwalk.pipeline.results import paper_made_from, paper_product
 from memwalk.store.other_settings import OtherSettings, describe_other_settings, nearest_other_settings
 from memwalk.store.pieces import Piece, find_pieces, partial_cells
 from memwalk.store.survey import Survey, survey
+from memwalk_kernels import speed
 
 
 class Status(TypedDict):
@@ -127,13 +128,15 @@ class State:
         request, resources = self.request, self.request.resources
         longest = resources.lifetime / 8 if resources.is_batch else math.inf
         workers = request.cores if request.shard else resources.workers(request.cores)
-        return list(form_tasks(self.batches, request.threads or workers, longest=longest))
+        return new_kernels_first(form_tasks(self.batches, request.threads or workers, longest=longest))
 
     def _slowness(self) -> float:
-        """How the time that the stored parts took compares with the cost model's."""
+        """The time that the stored parts took over the cost model's, or until there are some, this machine's."""
         records = [part.provenance for found in self.surveys for part in found.used]
         estimated = sum(record["estimated_seconds"] for record in records)
-        return sum(record["cpu_seconds"] for record in records) / estimated if estimated > 5 else 1.0
+        if estimated <= 5:
+            return speed.slowness()
+        return sum(record["cpu_seconds"] for record in records) / estimated
 
     @cached_property
     def _other_settings(self) -> OtherSettings | None:
