@@ -119,7 +119,7 @@ class RandomLandscape(Model):
         return {"landscape": self.statistics.of_seed(cells[0].seed)}
 
     def step_cost(self) -> float:
-        return 1.0
+        return 2.0
 
     def attributes(self, sweep: Sweep) -> dict[str, object]:
         return {"landscape": self.statistics.model_dump_json()}

@@ -297,7 +297,7 @@ class Graph(FiniteSpace):
         return {"graph": self.edges.digest}
 
     def step_cost(self) -> float:
-        return 2.0
+        return 3.0
 
     def leaves_out(self) -> set[str]:
         """All that needs a distance."""
