@@ -24,7 +24,8 @@ plugins:
             show_source: false
 nav:
   - Tutorial: index.ipynb
-  - Physics: [model.md, long-times.md, models.md, verdict.md, paper.md]
+  - Physics: [model.md, long-times.md, threshold.md, verdict.md, paper.md]
+  - Other walks: [own-rule.md, models.md, spaces.md]
   - Sweeps: [config.md, keys.md, python.md, workflow.md, clusters.md]
   - Results: [dataset.md, analysis.md, store.md]
   - Reference: [api.md, performance.md, architecture.md]

@@ -14,6 +14,6 @@ grid:
   mu: 2
   d: 1
   seed: [0, 1]
-t_max: 1e20
-history: 8192
-walkers: 40 # groups
+t_max: 1e12
+history: 32768
+walkers: 20 # groups

@@ -6,6 +6,6 @@ grid:
   seed: [0, 1]
 traps:
   - {at: 60, gamma: 0.8} # a leaf
-t_max: 1e40
-history: 16384
+t_max: 1e25
+history: 32768
 walkers: 100

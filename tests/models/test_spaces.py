@@ -80,6 +80,27 @@ def test_a_walk_that_has_settled_agrees_and_one_that_has_not_does_not():
     assert set(early.verdict.values.flat) == set(early.profile_verdict.values.flat) == {"relaxing"}
 
 
+def test_the_final_state_is_approached_with_the_exponent_b():
+    walk = {
+        "q": [0.25, 0.3],
+        "gamma": 0.5,
+        **LINE,
+        "ring": 8,
+        "x0": -4,
+        "n_seeds": 10,
+        "t_max": 1e6,
+        "walkers": 40,
+    }
+    sweep = memwalk.simulate(**walk, theory=True).squeeze()
+    late = sweep.p0_window.sel(t=slice(1e4, None))
+    log_t = np.log(late.t) - np.log(late.t).mean()
+    without_one_seed = (late.sum("seed") - late) / 9
+    slopes = -(np.log(sweep.p0_theory - without_one_seed) * log_t).sum("t") / (log_t**2).sum()
+    b, error = slopes.mean("seed"), slopes.std("seed") * np.sqrt(9)
+    assert (abs(b - sweep.relaxation_exponent) < 4 * error).all()
+    assert (abs(b - 1.2 * sweep.relaxation_exponent) > 4 * error).any()
+
+
 def test_rings_of_several_sizes_are_the_rings_of_each():
     both = memwalk.simulate(**LATE, **LINE, ring=[3, 6])
     for size in (3, 6):
@@ -158,7 +179,7 @@ def test_a_group_too_large_for_memory_is_refused():
 @pytest.mark.parametrize(
     ("settings", "figure"),
     [
-        ({"graph": KITE, "q": [0.2, 0.4]}, "sites"),
+        ({"graph": KITE, "q": [0.2, 0.4], "traps": [{"at": 9, "gamma": 0.5}]}, "sites"),
         ({"ring": 12, "landscape": RESOURCES, "q": [0.2, 0.4], **LINE}, "landscape"),
         (GROUP | {"group": 3, "rho": [0, 0.9], "history": None}, "groups"),
     ],

@@ -35,7 +35,9 @@ def figures_of(sweep: Sweep) -> list[str]:
     common = [name for name in _COMMON if only_if.get(name, True)]
     own = [figure for model in sweep.models for figure in model.figures]
     own = [figure for figure in own if figure.only_if is None or figure.only_if(sweep)]
-    leading = [figure.name for figure in own if figure.leads]
+    # A later model builds on the earlier ones, so its figure says more. Every sweep has a start, so that is no news.
+    models = sorted(reversed(sweep.models), key=lambda model: model.always_used)
+    leading = [figure.name for model in models for figure in model.figures if figure in own and figure.leads]
     return leading + common + [figure.name for figure in own if not figure.leads]
 
 

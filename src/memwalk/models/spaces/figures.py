@@ -130,11 +130,13 @@ def network(point: xr.Dataset, ax: Axes) -> None:
             facecolors="none",
             edgecolors=style.colour(1),
             lw=0.8,
-            label="trap",
         )
     for node in traps[:6]:
         text, above = f"{point.site.values[node]}: $γ$ = {holds[node]:.2g}", np.sqrt(areas[node]) / 2 + 4
-        ax.annotate(text, places[node], (0, above), textcoords="offset points", ha="center", fontsize=7)
+        backing = {"facecolor": "white", "alpha": 0.8, "pad": 0.5, "linewidth": 0}
+        ax.annotate(
+            text, places[node], (0, above), textcoords="offset points", ha="center", size=7, bbox=backing
+        )
     ax.margins(0.1)
     ax.set(xticks=[], yticks=[])
     style.finish(ax, "", "", title)
@@ -153,5 +155,8 @@ def design(gallery: "Gallery") -> Design:
     ranked = partial(ranked_shares, few)
     if point.site.size > MOST_NODES_DRAWN:
         return Design(f"{caption}, with the nodes in the order of the theory's shares.", [ranked])
-    caption = f"(a) {caption}, as the area and colour of its node. (b) The same, in the order of the theory's shares."
+    caption = (
+        f"(a) {caption}, as the area and colour of its node; traps are ringed. "
+        "(b) The same, in the order of the theory's shares."
+    )
     return Design(caption, [partial(network, point), ranked])
