@@ -76,7 +76,7 @@ def neighbours(dataset: xr.Dataset, ax: Axes) -> None:
 
 
 def sooner_with_sharing(dataset: xr.Dataset) -> str:
-    """A clause on the least and the greatest ρ, if ρ is all that varies and both have a time to learn."""
+    """A sentence on the least and the greatest ρ, if ρ is all that varies and both have a time to learn."""
     if dataset.p0.size < 2 or dataset.sizes.get("rho") != dataset.p0.size:
         return ""
     line = _on_strongest_trap(dataset.isel({dim: 0 for dim in dataset.p0.dims if dim != "rho"}))
@@ -88,7 +88,7 @@ def sooner_with_sharing(dataset: xr.Dataset) -> str:
         f"t ≈ {float(f'{t:.2g}'):,.12g} with ρ = {end.rho.item():.4g}"
         for t, end in zip(times, ends, strict=True)
     ]
-    return f", and are halfway to their final share on the strongest trap at {said[0]} and at {said[1]}"
+    return f". They are halfway to their final share on the strongest trap at {said[0]} and at {said[1]}"
 
 
 def design(gallery: "Gallery") -> Design:
