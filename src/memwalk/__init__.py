@@ -15,7 +15,7 @@ if _typing.TYPE_CHECKING:
 
     SNAKEFILE: str
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "SNAKEFILE",
     "figures",

@@ -43,6 +43,7 @@ def read(tmp_path):
         ",source,target\n0,0,1\n1,1,12\n2,12,0\n",
         "0.000000000000000000e+00 1.000000000000000000e+00\n1.0 12.0\n1.2e+01 0.0\n",
         "0|1|1\n1|12|1\n12|0|1\n",
+        "source,target,status\n0,1,checked\n1,12,new\n12,0,\n",
         GEPHI,
     ],
 )
@@ -59,6 +60,7 @@ def test_every_usual_form_is_the_same_graph(read, text, encoding):
         ("0 1 {}\n1 2 {'weight': 3}\n", "edges.csv:2: this edge has the weight 3"),
         ("a,b\nb,c\nc,a\n", "edges.csv:1: the node a has a name"),
         ("source,target\n0,1\n1,hub\n", "edges.csv:3: the node hub has a name"),
+        ("0,1\n#REF!,2\n", "edges.csv:2: the node #REF! has a name"),
         ("0,hub\n0,1\n", "edges.csv:1: the node hub has a name"),
         ("hub,0\n0,1\n", "edges.csv:1: the node hub has a name"),
         ("0,1\n2\n1,3\n", "edges.csv:2: the node 2 has no neighbour"),

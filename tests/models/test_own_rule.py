@@ -152,6 +152,7 @@ def test_an_array_is_the_same_from_any_file(text):
     [
         ("0,9\n0,25\n", "hold.csv:1: 0,9 may be two numbers or one with a decimal comma"),
         ("1 2\n3\n", "hold.csv:2: this row has 1 values"),
+        ("hold\n\n0.5\n", "hold.csv:2: this value is missing"),
         ("1\nhigh\n", "hold.csv:2: high is not a number"),
         ("# nothing\n", "hold.csv has no rows of numbers"),
     ],

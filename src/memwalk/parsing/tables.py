@@ -22,7 +22,8 @@ from memwalk.parsing.text import decode, read_bytes
 Numbers = NDArray[np.number | np.bool_]
 
 MOST_FILE_BYTES = 64 << 20
-_COMMENT = re.compile(r"^\s*(#|%|//).*|\s+#.*")
+# A spreadsheet's errors, such as #REF! and #N/A, are values that are wrong, and no comments.
+_COMMENT = re.compile(r"^\s*(%|//).*|(^|\s)\s*#(?![A-Z][A-Z/0]*[!?]|N/A).*")
 # The first of these that the last few rows have is the separator. Without any, it is white space.
 _SEPARATORS, _ROWS_LOOKED_AT = "\t;,|", 3
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|inf|infinity|nan)", re.IGNORECASE)
@@ -75,6 +76,7 @@ class Row(NamedTuple):
 class Table(NamedTuple):
     header: list[str]  # empty if there is none
     rows: list[Row]
+    empty_lines: list[int]  # between the header and the last row
 
 
 def is_number(text: str) -> bool:
@@ -115,11 +117,13 @@ def read_table(path: Path) -> Table:
         and _is_text(rows[1])
     ):
         del rows[0]  # a title
+    first = rows[0].line if rows else 0
     if rows and _is_text(rows[0]) and not (len(rows) > 1 and _is_text(rows[1])):
         header = rows.pop(0).fields
     if not rows:
         raise Refusal(f"{path} has no rows of numbers")
-    return Table(header, rows)
+    lines = list(enumerate(text.split("\n"), 1))[first : rows[-1].line]
+    return Table(header, rows, [number for number, line in lines if not line.strip(f' "{_SEPARATORS}')])
 
 
 def _is_text(row: Row) -> bool:
@@ -128,7 +132,9 @@ def _is_text(row: Row) -> bool:
 
 def _numbers_in(path: Path) -> Numbers:
     """One column or one row is a list. The numbers are whole if all are written so."""
-    header, rows = read_table(path)
+    header, rows, empty_lines = read_table(path)
+    if empty_lines and len(rows[0].fields) == 1:  # skipping it would move every later value to another index
+        raise Refusal(f"{path}:{empty_lines[0]}: this value is missing; give it, or remove the empty line")
     for line, fields in rows:
         if len(fields) != len(rows[0].fields):
             raise Refusal(

@@ -36,7 +36,8 @@ def figures_of(sweep: Sweep) -> list[str]:
     own = [figure for model in sweep.models for figure in model.figures]
     own = [figure for figure in own if figure.only_if is None or figure.only_if(sweep)]
     # A later model builds on the earlier ones, so its figure says more. Every sweep has a start, so that is no news.
-    models = sorted(sweep.models[::-1], key=lambda model: model.always_used)
+    models = [model for model in reversed(sweep.models) if not model.always_used]
+    models += [model for model in sweep.models if model.always_used]
     leading = [figure.name for model in models for figure in model.figures if figure in own and figure.leads]
     return leading + common + [figure.name for figure in own if not figure.leads]
 

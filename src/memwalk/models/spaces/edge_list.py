@@ -68,6 +68,8 @@ def _check_other_field(column: str, text: str, place: str) -> None:
         weight = re.search(r"""['"]weight['"]: *([^,}]+)""", text)
         if weight and not (is_number(weight[1]) and float(weight[1]) == 1):
             raise Refusal(f"{place}: this edge has the weight {brief(weight[1])}; {_NO_WEIGHTS}")
+    elif not is_number(text) and not re.search("weight|direct", column):
+        return  # a remark, in a column of its own
     elif not (is_number(text) and float(text.replace(",", ".")) == 1):
         raise Refusal(
             f"{place}: besides its two nodes this edge has {brief(text)}, taken for a weight; {_NO_WEIGHTS}"
@@ -92,7 +94,7 @@ def _edge_in(row: Row, header: list[str], ends: tuple[int, int], width: int, pat
 
 
 def _from_file(path: Path) -> list[tuple[int, int]]:
-    header, rows = read_table(path)
+    header, rows, _ = read_table(path)
     _check_count(len(rows))
     ends = _columns_of_the_ends(header)
     return [_edge_in(row, header, ends, len(rows[0].fields), path) for row in rows]
