@@ -46,6 +46,8 @@ def nearest_other_settings(store: Path, found: Survey) -> OtherSettings | None:
     wanted, groups = found.sweep.recipe, defaultdict(list)
     for path in list_parts(store):
         groups[path.name.partition("-")[0]].append(path)
+    for own in found.places.recipes:  # the survey has read those
+        groups.pop(own.digest, None)
     stored = {}
     for paths in groups.values():
         parts = (part for part in read_all(paths[:_MOST_PARTS]) if isinstance(part, Part))
