@@ -116,7 +116,7 @@ print(hasattr(memwalk_kernels.source, "EDITED"))
 
 @pytest.mark.slow
 def test_a_harmless_edit_keeps_the_version(checkout):
-    checkout.edit("walk.py", "remembered", "recalled")
+    checkout.edit("walk.py", "remembered", "from_memory")
     checkout.edit("walk.py", "import numpy as np\n", "import numpy as np  # arrays\n")
     checkout.edit("recorders.py", '    "map": _map,\n', '    "map": _map,\n    "new": _octaves,\n')
     assert checkout.version() == (str(KERNEL_VERSION), True, 1)
