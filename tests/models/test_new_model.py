@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import memwalk
+from memwalk.analysis.verdict import FINDINGS
 from memwalk.models import MODELS
 from memwalk.models.lattice import Lattice
 from memwalk.models.start import Start
@@ -78,6 +79,7 @@ def test_the_shared_code_names_no_further_model():
         for kind in further
         for key in (*kind.model_fields, *kind.cell_axes, *kind.findings, *kind.inner_dims)
     }
+    keys -= FINDINGS.keys()  # every sweep has those, whichever model works them out
     found = {
         (path.name, name)
         for package in ("config", "store", "execution", "dataset", "analysis", "report")

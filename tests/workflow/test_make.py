@@ -10,7 +10,9 @@ from running import ROOT, SMALL, call, memwalk, open_sweep, parts, pieces, write
 
 def make(target, *flags, cwd, ok=True):
     """The Makefile's own command for the target, in another folder and with s.yaml for the default sweep."""
-    recipe = call("make", "--dry-run", "--old-file=.venv/ready", "--no-print-directory", target, cwd=ROOT)
+    recipe = call(
+        "make", "--dry-run", "--old-file=.venv/ready", "--no-print-directory", target, "ARGS=", cwd=ROOT
+    )
     _, script, *arguments = recipe.stdout.replace("config/default.yaml", "s.yaml").split()
     write(cwd / "s.yaml", SMALL)
     return call(sys.executable, ROOT / script, *arguments, *flags, cwd=cwd, ok=ok).stdout

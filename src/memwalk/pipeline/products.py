@@ -80,10 +80,13 @@ def linked_copy(path: Path) -> Path:
     """A temporary twin of a folder."""
     copy = temporary_in(path.parent)
     try:
-        return Path(shutil.copytree(path, copy, copy_function=os.link))
+        shutil.copytree(path, copy, copy_function=os.link)
     except OSError:  # a file system without hard links
         shutil.rmtree(copy, ignore_errors=True)
-        return Path(shutil.copytree(path, copy))
+        shutil.copytree(path, copy)
+    for each in (copy, *sorted(copy.rglob("*"))):  # a copy keeps the rights, but not the group
+        share_with_group(each)
+    return copy
 
 
 @contextmanager

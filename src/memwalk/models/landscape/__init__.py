@@ -125,7 +125,8 @@ class RandomLandscape(Model):
         return {"landscape": self.statistics.model_dump_json()}
 
     def variables(self, so_far: list[Variable]) -> list[Variable]:
-        return [*so_far, ON_TRAPS, Variable("on_traps_seed", (), f"{_ON_ANY_TRAP}, by seed", _on_traps)]
+        others = [variable for variable in so_far if variable is not ON_TRAPS]  # a finite space has it too
+        return [*others, ON_TRAPS, Variable("on_traps_seed", (), f"{_ON_ANY_TRAP}, by seed", _on_traps)]
 
     def theory_arguments(self) -> dict[str, object]:
         """Only the formulas of a finite space take it. On the whole lattice a better trap always lies further out."""

@@ -130,8 +130,11 @@ class FiniteSpace(Model):
         return {"space": self.key}
 
     def variables(self, so_far: list[Variable]) -> list[Variable]:
-        own = [Variable("site_share", ("site",), "late share of time on each site", _site_share)]
-        return so_far + own if ON_TRAPS in so_far else [*so_far, *own, ON_TRAPS]
+        return [
+            *so_far,
+            Variable("site_share", ("site",), "late share of time on each site", _site_share),
+            ON_TRAPS,
+        ]
 
     def aligned(self, tally: str, sums: Floats) -> Floats:
         """A smaller ring or box lies in the middle of the largest, and nobody is ever on the sites around it."""
