@@ -115,6 +115,7 @@ def test_from_a_dask_worker(tmp_path, expected, address):
         xr.testing.assert_identical(client.submit(sweep, SMALL, tmp_path).result(120), expected)
 
 
+@pytest.mark.slow
 def test_from_two_threads_at_once(tmp_path, expected, on_workers):
     def sweep(q):
         return memwalk.run(changed(SMALL, q=q), out=tmp_path, name=f"q{q}", cores=1)

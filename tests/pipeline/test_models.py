@@ -97,6 +97,7 @@ def test_at_long_times_the_shares_of_the_traps_are_those_of_the_theory():
     assert (ds.history_needed <= 16384).all()
 
 
+@pytest.mark.slow
 def test_a_users_rule_gets_everything_and_its_code_is_its_identity(tmp_path, monkeypatch):
     rule, out, trace = tmp_path / "rule.py", tmp_path / "results", tmp_path / "was run"
     rule.write_text(RULE)
