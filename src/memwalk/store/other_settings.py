@@ -55,7 +55,7 @@ def nearest_other_settings(store: Path, found: Survey) -> OtherSettings | None:
             stored[first.recipe] = chain([first], parts), len(paths) <= _MOST_PARTS
     left_out = {
         *found.places.recipes,
-        *(companion for recipe in stored for companion in _companions_of(recipe)),
+        *(companion for recipe in (*stored, *found.places.recipes) for companion in _companions_of(recipe)),
     }
     candidates = []
     for recipe, (some, whole) in stored.items():
