@@ -13,6 +13,7 @@ PROFILE = (
     "error bar reaches 0 are left out, and so is n < 0 if the walk is symmetric."
 )
 MSD = "Mean squared distance of the position Xₜ from the start x₀, for γ = 0."
+MSD_OF_ANY_WALK = "Mean squared distance of the position Xₜ from the start x₀."
 MAPS = "Where the walkers are, in the first two coordinates x and y; no walker is on a white site."
 ERROR_BARS = "Error bars are one standard error, and often smaller than the symbols."
 

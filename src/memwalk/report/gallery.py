@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from memwalk import figures
+from memwalk.analysis.labels import symbols_of
 from memwalk.analysis.predictions import is_slow
 from memwalk.cells import FIRST_AXES
 from memwalk.config import Sweep
@@ -102,7 +103,8 @@ def _msd(gallery: Gallery) -> Design:
     free = gallery.dataset.sel(mu=[2], gamma=[0])
     further = (name for name in CELL_AXES if name not in FIRST_AXES and free.sizes.get(name, 1) > 1)
     curves = through(free, sample(free), {next(further, "q"): gallery.MOST_CURVES + 1})
-    return Design(captions.MSD, [partial(figures.msd, curves)])
+    caption = captions.MSD if "gamma" in symbols_of(free) else captions.MSD_OF_ANY_WALK
+    return Design(caption, [partial(figures.msd, curves)])
 
 
 def _occupation_maps(gallery: Gallery) -> Design:
