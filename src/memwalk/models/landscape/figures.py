@@ -10,9 +10,7 @@ from matplotlib.axes import Axes
 from memwalk.models.base import Design
 from memwalk.models.spaces.figures import holds_of, site_shares
 from memwalk.plotting import style
-from memwalk.plotting.curves import split
-from memwalk.plotting.scales import parameter_axis
-from memwalk.plotting.text import symbol
+from memwalk.plotting.along_axis import against_axis
 
 if TYPE_CHECKING:
     from memwalk.report.gallery import Gallery
@@ -32,21 +30,8 @@ def shares(cell: xr.Dataset, ax: Axes) -> None:
     site_shares(cell, ax, log=False)
 
 
-def _against(ax: Axes, data: xr.Dataset, axis: str, name: str, ylabel: str) -> None:
-    """A variable with its error, and its theory at the same points if it has one."""
-    kept = [key for key in (name, f"{name}_err", f"{name}_theory") if key in data]
-    title, curves = split(data[kept], axis, late=True)
-    x = data.x0_distance if axis == "x0" else data[axis]
-    parameter_axis(ax, x)
-    for index, (label, curve) in enumerate(curves):
-        style.symbols(ax, index, label, x, curve[name], curve[f"{name}_err"])
-        if f"{name}_theory" in curve:
-            style.line(ax, style.colour(index), style.STATIONARY, x, curve[f"{name}_theory"])
-    style.finish(ax, "$|x_0|$" if axis == "x0" else symbol(axis, data), ylabel, title)
-
-
 def on_traps(dataset: xr.Dataset, axis: str, ax: Axes) -> None:
-    _against(ax, dataset, axis, "on_traps", "share of time on any trap")
+    against_axis(dataset, axis, "on_traps", "share of time on any trap", ax, "on_traps_theory")
 
 
 def on_best_trap(dataset: xr.Dataset, axis: str, ax: Axes) -> None:
@@ -59,7 +44,14 @@ def on_best_trap(dataset: xr.Dataset, axis: str, ax: Axes) -> None:
     if dataset.seed.size > 1:
         error = on_best.site_share.std("seed", ddof=1) / np.sqrt(seeds)
     means = {"best": on_best.site_share.mean("seed"), "best_theory": on_best.site_share_theory.mean("seed")}
-    _against(ax, dataset.assign(means | {"best_err": error}), axis, "best", "share of time on the best trap")
+    against_axis(
+        dataset.assign(means | {"best_err": error}),
+        axis,
+        "best",
+        "share of time on the best trap",
+        ax,
+        "best_theory",
+    )
 
 
 def design(gallery: "Gallery") -> Design:
