@@ -3,6 +3,7 @@
 import operator
 import os
 from functools import partial
+from itertools import cycle
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -69,3 +70,11 @@ def test_with_no_worker_this_process_does_the_work(tmp_path):
 def test_work_that_kills_every_worker_is_an_error(tmp_path):
     with local_pool(Resources(), 1) as pool, pytest.raises(MemwalkError, match="workers died 3 times"):
         list(WorkerMap(pool, tmp_path, 1, reads_files=False)(os._exit, [1]))
+
+
+def test_a_local_worker_that_dies_while_it_is_counted_leaves_no_work_to_this_process(tmp_path, monkeypatch):
+    with local_pool(Resources(), 1) as pool:
+        pool.tend(1, 1)
+        monkeypatch.setattr(pool, "threads", partial(next, cycle([1, 0])))
+        (process,) = WorkerMap(pool, tmp_path, 1, reads_files=False)(operator.call, [os.getpid])
+    assert process != os.getpid()

@@ -11,6 +11,7 @@ from functools import partial
 import dask
 from distributed import Client, Security, Worker
 
+from memwalk.display.units import count
 from memwalk.execution.cluster.resources import Resources
 from memwalk.execution.dask_failures import allow_open_files, failure_to_start, starting_dask
 from memwalk.execution.dask_pools import LOOPBACK, PRIVATE_HTTP, SETTINGS, DaskPool, address_of, own_scheduler
@@ -52,16 +53,17 @@ class LocalPool(DaskPool):
         self._has_started = False
 
     def tend(self, tasks: int, seconds: float) -> tuple[int, str]:
+        """It never reports no workers while there is work: the caller would then do what has just killed one."""
         wanted, deadline = min(tasks, self._cores), time.monotonic() + _PATIENCE
         self._keep_running(wanted)
         # At first all are awaited, or the quickest would be given the tasks of the others.
-        while self.threads() < (1 if self._has_started else wanted):
+        while (threads := self.threads()) < (1 if self._has_started else wanted):
             if time.monotonic() > deadline:
                 raise failure_to_start("the local workers did not connect")
             time.sleep(0.02)
             self._keep_running(wanted)
         self._has_started = True
-        return super().tend(tasks, seconds)
+        return threads, count(threads, "worker")
 
     def _keep_running(self, wanted: int) -> None:
         for child in [child for child in self._children if child.has_ended()]:
