@@ -24,7 +24,7 @@ def draw(key, walker, steps, mu, d, first_time=0, slots=None, traps=0, lags=None
     for t in range(0, steps, BLOCK):
         n = min(BLOCK, steps - t)
         if traps:
-            _draw_refills(state, others)
+            _draw_refills(state, 1, others)
         _draw_block(state, first_time + t, n, block, slots)
         refills = np.vstack([halves[REFILLS, :n, 0], others[:, :n]])
         uniform = [whole / 2**31 for whole in (refills, *halves[CHOICES, :n].T)]

@@ -7,9 +7,9 @@ import numpy as np
 from memwalk_kernels.arrays import Int, Words, aligned
 from memwalk_kernels.forgetting import Lags, weigh_pasts
 from memwalk_kernels.jit import inlined, inner
-from memwalk_kernels.jumps import begin_jump, levy_lengths, share_out
+from memwalk_kernels.jumps import levy_lengths, share_out
 from memwalk_kernels.layout import NEAREST_NEIGHBOURS
-from memwalk_kernels.simd import ONE, Count, Row, blank, column, halves, load, store, where
+from memwalk_kernels.simd import ONE, Count, Row, blank, column, halves, keep_short, load, store, where
 from memwalk_kernels.streams import (
     AXIS,
     BACK,
@@ -27,10 +27,9 @@ from memwalk_kernels.streams import (
 )
 from memwalk_kernels.zeta import alias_table
 
-BLOCK = 512  # steps, of all the walkers that draw together; their variates stay in the first-level cache
+BLOCK = 512  # steps; one walker's variates for them stay in the first-level cache
 AHEAD = 32  # steps between asking for a row of history and using it
 ROOM = BLOCK + AHEAD
-_ROWS = ROOM // WIDTH
 
 # What a block holds for each step. A choice has the trap variate in its low half and the reset variate in its high
 # half. A jump takes one word for each axis.
@@ -46,7 +45,7 @@ class Block(NamedTuple):
     most_q: np.int32  # a `streams.limit`; no lane resets at a larger variate
     refills: bool  # whether any are drawn
     mu: float
-    jump_table: Words | None  # None for nearest neighbours
+    jump_table: Words  # empty for nearest neighbours, so that one compilation serves both laws
     lags: Lags | None  # None if the walker does not forget
 
 
@@ -72,19 +71,19 @@ def new_block(
     refills: bool = False,
     lags: Lags | None = None,
 ) -> Block:
-    words = aligned((JUMPS + d, ROOM), np.uint64)
+    words = aligned((JUMPS + d, ROOM * walkers), np.uint64)
     words[:] = 0
-    table = None if mu == NEAREST_NEIGHBOURS else alias_table(mu)
+    table = np.empty(0, np.uint64) if mu == NEAREST_NEIGHBOURS else alias_table(mu)
     return Block(words, walkers * ONE, limit(most_q), refills, float(mu), table, lags)
 
 
 @inlined
 def variates(block: Block, i: Int, x: Row) -> Variates:
     """Those of step i of the block, with a jump that can be added to x."""
-    words, like, room = block.words, blank(ONE, block.walkers), ROOM // len(block.walkers)
-    trap, reset = halves(words, CHOICES * room + i, like)
-    refill, _ = halves(words, REFILLS * room + i, like)
-    past, jump = load(words, PAST * room + i, like), column(words, JUMPS * room + i, room, x, like)
+    words, like = block.words, blank(ONE, block.walkers)
+    trap, reset = halves(words, CHOICES * ROOM + i, like)
+    refill, _ = halves(words, REFILLS * ROOM + i, like)
+    past, jump = load(words, PAST * ROOM + i, like), column(words, JUMPS * ROOM + i, ROOM, x, like)
     return Variates(trap, reset, refill, past, jump)
 
 
@@ -102,29 +101,31 @@ def _begin_past(word: Row, times: Row, may_reset: Row, slots: int | None, lags: 
 @inner
 def draw_block(state: Words, t: Int, steps: Int, block: Block, slots: int | None) -> None:
     """Draw all that so many steps from t on need, for a history of so many `slots`."""
+    keep_short()
     words, walkers = block.words, len(block.walkers)
-    rows = (steps * walkers + WIDTH - 1) // WIDTH
+    rows, room = (steps * walkers + WIDTH - 1) // WIDTH, ROOM * walkers // WIDTH
+    is_levy = block.mu != NEAREST_NEIGHBOURS
     choice_state, past_state, jump_state = state[CHOICE], state[BACK], state[JUMP]
     for turn in range(walkers):
         choices, pasts, jumps = resume(choice_state, turn), resume(past_state, turn), resume(jump_state, turn)
         times = times_in(turn, walkers) + (t + 1)
-        for row in range(
-            turn, rows, walkers
-        ):  # one loop, so that three chains of dependent operations overlap
+        # One loop, so that three chains of dependent operations overlap.
+        for row in range(turn, rows, walkers):
             choice, choices = sfc64(choices)
             past, pasts = sfc64(pasts)
             jump, jumps = sfc64(jumps)
             choice = choice & _TWO_31_BIT_HALVES
             may_reset = choice < (np.int64(block.most_q) + 1) << 32
-            store(words, CHOICES * _ROWS + row, choice)
-            store(words, PAST * _ROWS + row, _begin_past(past, times, may_reset, slots, block.lags))
-            store(words, JUMPS * _ROWS + row, begin_jump(jump, block.jump_table))
+            store(words, CHOICES * room + row, choice)
+            store(words, PAST * room + row, _begin_past(past, times, may_reset, slots, block.lags))
+            store(words, JUMPS * room + row, jump if is_levy else (jump & 2) - 1)
             times = times + WIDTH
         suspend(choice_state, turn, choices)
         suspend(past_state, turn, pasts)
         suspend(jump_state, turn, jumps)
     weigh_pasts(words[PAST], rows, walkers, t, block.lags)
-    levy_lengths(state[TAIL], rows, walkers, block.mu, block.jump_table, words[JUMPS])
+    if is_levy:
+        levy_lengths(state[TAIL], rows, walkers, block.mu, block.jump_table, words[JUMPS])
     if len(words) > JUMPS + 1:
         share_out(state[AXIS], rows, walkers, words[JUMPS:])
     if block.refills:
@@ -132,5 +133,5 @@ def draw_block(state: Words, t: Int, steps: Int, block: Block, slots: int | None
             refills = resume(state[REFILL], turn)
             for row in range(turn, rows, walkers):
                 refill, refills = sfc64(refills)
-                store(words, REFILLS * _ROWS + row, refill & _TWO_31_BIT_HALVES)
+                store(words, REFILLS * room + row, refill & _TWO_31_BIT_HALVES)
             suspend(state[REFILL], turn, refills)

@@ -4,7 +4,7 @@ import numpy as np
 
 from memwalk_kernels.arrays import Int, Words
 from memwalk_kernels.jit import inner
-from memwalk_kernels.simd import Row, bits, lanes_of, load, store, take, trailing_zeros, where
+from memwalk_kernels.simd import bits, keep_short, lanes_of, load, store, take, trailing_zeros, where
 from memwalk_kernels.streams import LANES, WIDTH, below, draw_word, resume, sfc64, suspend
 from memwalk_kernels.zeta import BAND_BITS, BANDS_PER_OCTAVE, BEYOND, FLAG_BITS, SHORT, SHORT_BITS, SLOTS
 
@@ -27,12 +27,9 @@ def _long_length(state: Words, walker: Int, outcome: Int, mu: float) -> np.uint6
 
 
 @inner
-def levy_lengths(
-    state: Words, rows: Int, walkers: int, mu: float, table: Words | None, lengths: Words
-) -> None:
-    """Turn random words into signed lengths, in place. Without a table they are lengths already."""
-    if table is None:
-        return
+def levy_lengths(state: Words, rows: Int, walkers: int, mu: float, table: Words, lengths: Words) -> None:
+    """Turn random words into signed lengths, in place."""
+    keep_short()
     like = lanes_of(LANES)
     for first in range(0, rows, 64 // WIDTH):
         long = np.uint64(0)  # one bit for each of 64 times, so that rare long jumps cost few branches
@@ -54,6 +51,7 @@ def levy_lengths(
 @inner
 def share_out(state: Words, rows: Int, walkers: int, jumps: Words) -> None:
     """Move each length in `jumps[0]` to an axis of its own choice."""
+    keep_short()
     d, room = jumps.shape
     for turn in range(walkers):
         generator = resume(state, turn)
@@ -63,11 +61,3 @@ def share_out(state: Words, rows: Int, walkers: int, jumps: Words) -> None:
             for axis in range(d):
                 store(jumps, axis * (room // WIDTH) + row, where(chosen == axis, length, 0))
         suspend(state, turn, generator)
-
-
-@inner
-def begin_jump(word: Row, table: Words | None) -> Row:
-    """The signed length for nearest neighbours, who have no table; else the word, which `levy_lengths` looks up."""
-    if table is None:
-        return (word & 2) - 1
-    return word

@@ -136,7 +136,7 @@ def _new_history(walk: Walk, steps: int) -> Bytes:
 
 def _fills_lanes(walk: Walk, walkers: range) -> bool:
     """Whether to run `WIDTH` walkers side by side."""
-    if 0 < len(walkers) < _FEWEST_IN_LANES or (walk.traps and walk.depletes):  # see `traps.draw_refills`
+    if 0 < len(walkers) < _FEWEST_IN_LANES:
         return False
     return layout.fills_lanes_with_walkers(len(walk.q), _history_bytes(walk, walk.schedule.total_steps))
 
@@ -193,7 +193,7 @@ def _observe(
     trap_visits = np.empty((rounds, len(count_times), lanes), np.int64)
     x0_visits = np.empty_like(trap_visits) if any(walk.x0) else None
     trap_slots = np.empty_like(trap_visits) if schedule.overwrites else None
-    traps = new_traps(walk.traps, coordinate, *trap_visits.shape) if walk.traps else None
+    traps = new_traps(walk.traps, coordinate, together, *trap_visits.shape) if walk.traps else None
     lags = lag_tables(walk.forget_power, walk.forget_time, schedule.t_max) if walk.forgets else None
     finished = run_walkers(
         interleave(seed_walkers(walk.key, filled_up), together),

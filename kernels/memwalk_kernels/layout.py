@@ -18,7 +18,8 @@ WALKER_LANES = 8  # `streams.WIDTH`
 MAX_TRAPS = 64  # besides the origin; a step tests each of them
 CACHE_BYTES = 16 << 20  # about what one worker gets of the last-level cache
 LEVY_REACH = 2**24  # sites from here on are not told apart well enough modulo 2^32
-_WIDE_ROW, _MAX_ROW_BYTES = 96, 256
+_WIDE_ROW, _WIDE_ROW_IF_OVERWRITTEN, _WIDEST_ROW = 96, 256, 384  # bytes
+_SHORT_WALK = 1000  # steps
 
 
 def _expected_jumps(q: float, t_max: int, history: int | None) -> float:
@@ -64,11 +65,12 @@ def coordinate_bytes(
         q = 0  # a reset may undo next to nothing, so only the bounds of a walk without resets hold
     if mu != NEAREST_NEIGHBOURS:
         return 4 if _levy_fits_32_bits(q, mu, t_max, history) and reach < LEVY_REACH else 8
-    log_steps = math.log(clock.steps_to(t_max, history))
-    for size in (1, 2, 4):
+    steps = clock.steps_to(t_max, history)
+    # A short walk costs less than its recording, so it takes the width of a Lévy walk and shares its compilation.
+    for size in (4,) if steps <= _SHORT_WALK else (1, 2, 4):
         room = 2 ** (8 * size - 1) - reach
         # The bound is loose and excursions come in clusters, so at 10 a walker rarely touches the edge.
-        if room > 0 and _log_chance_of_reaching(room, q, t_max, history) + log_steps < math.log(10):
+        if room > 0 and _log_chance_of_reaching(room, q, t_max, history) + math.log(steps) < math.log(10):
             return size
     return 8
 
@@ -81,11 +83,11 @@ def most_lanes(d: int, size: int, t_max: int, memory: int, history: int | None =
     """The most lanes, a power of two, that are worth running together and fit in `memory`; at least one."""
     lanes, lane_bytes = MAX_LANES, history_bytes(1, d, size, t_max, history)
     # Past the cache, traffic to memory sets the pace. Fewer lanes may fit, and those of low q skip more reads.
-    # A walk that overwrites skips none, and gains nothing from that.
-    fewest = MAX_LANES if clock.overwrites(t_max, history) else 8
-    while lanes > fewest and lanes * d * size > _WIDE_ROW and lanes * lane_bytes > CACHE_BYTES:
+    # A walk that overwrites skips none, so its rows are wider before it gains from that.
+    wide_row = _WIDE_ROW_IF_OVERWRITTEN if clock.overwrites(t_max, history) else _WIDE_ROW
+    while lanes > 8 and lanes * d * size > wide_row and lanes * lane_bytes > CACHE_BYTES:
         lanes //= 2
-    while lanes > 1 and (d * lanes * size > _MAX_ROW_BYTES or lanes * lane_bytes > memory):
+    while lanes > 1 and (d * lanes * size > _WIDEST_ROW or lanes * lane_bytes > memory):
         lanes //= 2
     return lanes
 

@@ -23,7 +23,7 @@ from memwalk_kernels.schedule import (
     SINGLE_SITES,
     Schedule,
 )
-from memwalk_kernels.simd import leading_zeros
+from memwalk_kernels.simd import keep_short, leading_zeros
 from memwalk_kernels.tally import Tally, merge
 
 
@@ -114,6 +114,7 @@ def _bin(far: np.uint64) -> Int:
 @kernel
 def _fill_histograms(positions: Integers, first: int, signed: Integers, radial: Integers) -> None:
     """Count the positions from the `first` on, by their first coordinate and by their distance from the origin."""
+    keep_short()
     walkers, times, d, lanes = positions.shape
     for walker in range(walkers):
         for k in range(first, times):
@@ -145,6 +146,7 @@ def _add_powers(values: Integers, sums: Integers) -> Int:
 @kernel
 def _add_hits(bins: Integers, counts: Integers, sums: Integers) -> None:
     """Add up how often each walker hits each bin, and the square of that. `counts` starts and ends as zeros."""
+    keep_short()
     walkers, hits, lanes = bins.shape
     for walker in range(walkers):
         for hit in range(hits):

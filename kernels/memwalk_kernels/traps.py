@@ -35,7 +35,7 @@ class Traps(NamedTuple):
     full: Integers  # [rank, lane]
     so_far: Integers  # [rank, lane], visits
     holding: Integers  # [step × walker of the block], how many of the traps would hold
-    refills: Integers  # [place, step of the block], 31-bit variates
+    refills: Integers  # [place, step × walker of the block], 31-bit variates
     recent: Integers  # [step of the block, lane], the rank after that step
     visits: Integers  # [walker, count time, 1 + place, lane], the origin first
 
@@ -58,8 +58,14 @@ def check_traps(traps: Sequence[Trap], d: int) -> None:
 
 
 def new_traps(
-    traps: Sequence[Trap], coordinate: type[np.signedinteger], walkers: int, count_times: int, lanes: int
+    traps: Sequence[Trap],
+    coordinate: type[np.signedinteger],
+    walkers: int,
+    rounds: int,
+    count_times: int,
+    lanes: int,
 ) -> Traps:
+    """For so many `walkers` in the lanes, in each of so many `rounds`."""
     n, d = len(traps), len(traps[0][0])
     places = np.argsort([-gamma for _, gamma in traps], kind="stable")
     ranks = np.arange(max(n, _FEW), dtype=np.int8) % n
@@ -72,31 +78,29 @@ def new_traps(
         stays=np.array([limit(traps[place][1]) for place in places]),
         full=np.empty((n, lanes), np.int8),
         so_far=np.empty((n, lanes), np.int64),
-        holding=np.empty(BLOCK, np.int8),
-        refills=np.empty((n, BLOCK), np.int32),
+        holding=np.empty(BLOCK * walkers, np.int8),
+        refills=np.empty((n, BLOCK * walkers), np.int32),
         recent=aligned((BLOCK, lanes), np.int8),
-        visits=np.empty((walkers, count_times, 1 + n, lanes), np.int64),
+        visits=np.empty((rounds, count_times, 1 + n, lanes), np.int64),
     )
 
 
 @inner
-def draw_refills(state: Words, refills: Integers) -> None:
-    """Draw them for a whole block, before the origin's, so that a time's do not depend on where the walk ends.
-
-    That order is part of the bits, and holds for a block of one walker only.
-    """
-    generator = resume(state[REFILL], 0)
-    for row in range(refills.size // WIDTH):
-        word, generator = sfc64(generator)
-        store(refills, row, word >> 33)
-    suspend(state[REFILL], 0, generator)
+def draw_refills(state: Words, walkers: int, refills: Integers) -> None:
+    """Draw them for a whole block, before the origin's, so that a time's do not depend on where the walk ends."""
+    for turn in range(walkers):
+        generator = resume(state[REFILL], turn)
+        for row in range(turn, refills.size // WIDTH, walkers):
+            word, generator = sfc64(generator)
+            store(refills, row, word >> 33)
+        suspend(state[REFILL], turn, generator)
 
 
 @inner
 def find_holding(block_words: Words, stays: Integers, holding: Integers) -> None:
     """Fill `Traps.holding` for a block that has just been drawn."""
     choices, like = block_words[CHOICES], lanes_of(_STEPS_AT_ONCE)
-    for row in range(BLOCK // len(_STEPS_AT_ONCE)):
+    for row in range(len(holding) // len(_STEPS_AT_ONCE)):
         variates = convert(load(choices, row, like), np.int32)
         holders = like
         for rank in range(len(stays)):
@@ -132,7 +136,7 @@ def held_by_traps(traps: Traps, ranks: Ranks, tau: Limits | None, i: Int, walker
     if tau is not None:
         for rank in range(len(traps.places)):
             full = empty_if_left(load(traps.full, rank, here) != 0, before == rank, here == rank)
-            full = refill(full, tau, item(traps.refills, item(traps.places, rank) * BLOCK + i))
+            full = refill(full, tau, load(traps.refills, item(traps.places, rank) * BLOCK + i, walkers))
             store(traps.full, rank, full)
             held = held & (full | (here != rank))
     return held

@@ -87,7 +87,7 @@ def _advance(
     x, full, ranks, lowest, visits, overwritten = walker
     start, on_trap = load(cells.x0, 0, x), is_zero(x)
     q, gamma = load(cells.q, 0, on_trap), load(cells.gamma, 0, on_trap)
-    first, overwrites = t - t % (BLOCK // len(block.walkers)), is_full(t, slots)
+    first, overwrites = t - t % BLOCK, is_full(t, slots)
     made = recalled = no_visits(x)
     for i in range(t - first, stop - first):
         fetch_ahead(history, block, i, x)
@@ -147,22 +147,22 @@ def run_walkers(
     """
     keep_short()
     count_times = observed.count_times
-    t_max, span = count_times[len(count_times) - 1], BLOCK // len(block.walkers)
+    t_max = count_times[len(count_times) - 1]
     for number in range(len(states)):
         walker = _begin(cells, history, traps)
         t: Int = np.int64(0)  # not a literal, for which numba would compile each callee once more
         noted = t
         for k in range(len(count_times)):
             while t < count_times[k]:
-                if t % span == 0:
+                if t % BLOCK == 0:
                     if traps is not None and tau is not None:
-                        draw_refills(states[number], traps.refills)
-                    draw_block(states[number], t, min(span, t_max - t), block, slots)
+                        draw_refills(states[number], len(block.walkers), traps.refills)
+                    draw_block(states[number], t, min(BLOCK, t_max - t), block, slots)
                     if traps is not None:
                         find_holding(block.words, traps.stays, traps.holding)
                     for i in range(-AHEAD, 0):
                         fetch_ahead(history, block, i, walker.x)
-                stop = min(count_times[k], t - t % span + span)
+                stop = min(count_times[k], t - t % BLOCK + BLOCK)
                 if slots is not None:
                     noted = note_positions(observed, number, noted, t, walker.x)
                     stop = steady_until(stop, t, slots, observed, noted)

@@ -143,3 +143,13 @@ if __name__ == "__main__":
 
     cpu = cpu_target.target_context.codegen().magic_tuple()[1]
     print(json.dumps([cpu, fingerprint(), "numba.np.arraymath" in sys.modules]))
+
+
+def test_a_short_sweep_compiles_one_kernel_for_both_jump_laws():
+    script = """
+import memwalk, numpy as np
+from memwalk_kernels.walk import run_walkers
+memwalk.simulate(q=np.linspace(0.05, 0.9, 32), gamma=0.7, mu=[0.5, 2], d=1, seed=0, t_max=1000, walkers=2)
+print(len(run_walkers.overloads))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["1"]

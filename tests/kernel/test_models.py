@@ -150,7 +150,7 @@ def test_coordinates_are_wider_with_forgetting():
 @pytest.mark.parametrize("site", [256, -128, 128])
 def test_a_narrow_coordinate_is_never_taken_for_a_far_trap(site):
     walk = cells(Schedule(300), traps=(((site,), 1.0),))
-    assert layout.coordinate_bytes(0.9, 2, 300, walk.reach) == 2
+    assert layout.coordinate_bytes(0.9, 2, 3000, walk.reach) == 2
     found = lattice.positions(walk, range(20), range(301))
     np.testing.assert_equal(found, lattice.positions(replace(walk, traps=()), range(20), range(301)))
 

@@ -131,7 +131,7 @@ def test_forgetting_equals_the_plain_walk(cells, mu, x0, size, depletes, traps, 
         (0.1, (1, 0, -1), 8, True, BOUNDED, {}),
         pytest.param(2, (120,), 1, False, EXACT, {}, marks=SLOW),  # it outgrows its type
         pytest.param(0.5, (0,), 8, False, EXACT, {"forget_power": 0.7, "traps": landscape(3, 1)}, marks=SLOW),
-        pytest.param(2, (0,), 1, True, EXACT, {"traps": landscape(3, 1)}, marks=SLOW),
+        (2, (0,), 1, True, EXACT, {"traps": landscape(3, 1)}),
     ],
 )
 def test_a_single_cell_with_walkers_in_its_lanes_equals_the_plain_walk(
