@@ -7,15 +7,15 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
-from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 import memwalk
 from benchmarks.baselines import Loop, compile_c, plain_numba
 
-GAMMA, REPEATS = 0.7, 3
+GAMMA, REPEATS = 0.7, 5
 HEADER = [
     "case",
     "numba ns",
@@ -68,16 +68,17 @@ CASES = [
 ]
 
 
-def _nanoseconds(run: Callable[[], object], steps: int) -> float:
-    def once() -> float:
+class Job(NamedTuple):
+    run: Callable[[], object]
+    steps: int
+
+    def nanoseconds(self) -> float:
         start = time.perf_counter()
-        run()
-        return (time.perf_counter() - start) / steps * 1e9
-
-    return median(once() for _ in range(REPEATS))
+        self.run()
+        return (time.perf_counter() - start) / self.steps * 1e9
 
 
-def time_loop(loop: Loop, case: Case) -> float:
+def loop_job(loop: Loop, case: Case) -> Job:
     """Long runs take 4 values of q that cover the same range evenly."""
     values = case.q if case.t_max < 10**7 else case.q.reshape(4, -1).mean(axis=1)
     values = np.tile(values, max(1, 64 * 10**5 // (len(values) * case.t_max)))
@@ -87,19 +88,29 @@ def time_loop(loop: Loop, case: Case) -> float:
     def run() -> list[float]:
         return [loop(q, GAMMA, float(case.mu), case.d, case.t_max, history) for q in values]
 
-    return _nanoseconds(run, len(values) * case.t_max)
+    return Job(run, len(values) * case.t_max)
 
 
-def time_memwalk(case: Case) -> float:
+def memwalk_job(case: Case) -> Job:
     settings: dict[str, Any] = {"q": case.q, "gamma": GAMMA, "mu": case.mu, "d": case.d, "seed": 0}
     settings |= {"t_max": case.t_max, "streams": case.streams}
     memwalk.simulate(**settings, walkers=8 if case.t_max < 10**7 else 1)  # fewer take another kernel
     steps = case.cells * case.walkers * case.t_max
-    return _nanoseconds(lambda: memwalk.simulate(**settings, walkers=case.walkers), steps)
+    return Job(lambda: memwalk.simulate(**settings, walkers=case.walkers), steps)
 
 
-def _with_avx2(index: int) -> float:
-    """The same CPU, with the kernel compiled for AVX2 alone."""
+def in_turns(*jobs: Job) -> NDArray[np.float64]:
+    """Nanoseconds a step, [job, repeat]. A shared host changes pace, so a ratio is taken within each repeat."""
+    return np.transpose([[job.nanoseconds() for job in jobs] for _ in range(REPEATS)])
+
+
+def speed_up(case: Case) -> float:
+    slow, ours = in_turns(loop_job(plain_numba, case), memwalk_job(case))
+    return float(np.median(slow / ours))
+
+
+def _speed_up_with_avx2(index: int) -> float:
+    """The same CPU, with the kernel and the plain loop compiled for AVX2 alone."""
     if platform.machine() != "x86_64":
         return float("nan")
     environment = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+bmi2"}
@@ -120,11 +131,17 @@ def rows() -> Iterator[list[str]]:
     check_same_model(plain_numba)
     check_same_model(plain_c)
     for index, case in enumerate(CASES):
-        slow, c, least = (time_loop(loop, case) for loop in (plain_numba, plain_c, floor))
-        ours, avx2 = time_memwalk(case), _with_avx2(index)
-        ratios = (f"{ratio:.{int(ratio < 20)}f}" for ratio in (slow / ours, c / ours, slow / avx2))
-        yield [str(case), f"{slow:.1f}", f"{c:.1f}", f"{least:.1f}", f"{ours:.3g}", *ratios, case.target]
+        loops = [loop_job(loop, case) for loop in (floor, plain_c, plain_numba)]
+        least, c, slow, ours = in_turns(*loops, memwalk_job(case))
+        ratios = np.median(slow / ours), np.median(c / ours), _speed_up_with_avx2(index)
+        yield [
+            str(case),
+            *(f"{np.median(times):.1f}" for times in (slow, c, least)),
+            f"{np.median(ours):.3g}",
+            *(f"{ratio:.{int(ratio < 30)}f}" for ratio in ratios),
+            case.target,
+        ]
 
 
 if __name__ == "__main__":
-    print(json.dumps(time_memwalk(CASES[int(sys.argv[1])])))
+    print(json.dumps(speed_up(CASES[int(sys.argv[1])])))

@@ -30,9 +30,11 @@ def _speed_up(name: str, one: Run, two: Run) -> list[str]:
     first, second = (xr.open_zarr(done.out / "sweep" / "sweep.zarr") for done in (one, two))
     times = f"{one.to_dataset:.0f} s / {two.to_dataset:.0f} s"
     bits = "the same bits" if first.identical(second) else "DIFFERENT BITS"
+    # What the cores lose by sharing a cache, which no scheduling can win back.
+    crowding = two.provenance["cpu_seconds"] / one.provenance["cpu_seconds"]
     return [
         f"two workers over one: {name}",
-        f"{one.to_dataset / two.to_dataset:.2f} ({times}), {bits}",
+        f"{one.to_dataset / two.to_dataset:.2f} ({times}), {bits}, in {crowding:.2f} times the CPU time",
         "≥ 1.85",
     ]
 

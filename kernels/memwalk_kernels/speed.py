@@ -3,25 +3,30 @@
 import platform
 import time
 from functools import cache
+from statistics import fmean
 
 from memwalk_kernels.cache import fetch, private_folder
 
-_REFERENCE_SECONDS = 3.9e-4  # of `measure` on the AMD EPYC (Zen 4) to which the estimates are fitted
-_REPEATS = 100
+_REFERENCE_SECONDS = (
+    6e-4  # of one try in `measure`, on the AMD EPYC (Zen 4) to which the estimates are fitted
+)
+_REPEATS = 300
 
 
 @cache
 def slowness() -> float:
     """The time that a step takes here, over its time on the machine to which the estimates are fitted."""
-    host = f"{platform.node()} {platform.machine()} {_REFERENCE_SECONDS}"
+    host = f"slowness of {platform.node()} {platform.machine()} at {_REFERENCE_SECONDS}"
     # Not for ever, since a machine that is busy just then can seem half as fast.
     folder = private_folder(time.strftime("speed-%Y-%m-%d"))
-    seconds = fetch(folder, host, lambda: repr(measure()).encode())
-    return float(seconds) / _REFERENCE_SECONDS
+    return float(fetch(folder, host, lambda: repr(measure()).encode()))
 
 
 def measure() -> float:
-    """The seconds that numpy takes for a little of what a kernel does. The best of a few tries."""
+    """The slowness just now, by the time that numpy takes for a little of what a kernel does.
+
+    It is the mean over a fifth of a second: on a shared host the best try varies more, and says less of a long run.
+    """
     import numpy as np
 
     generator = np.random.SFC64(0)
@@ -38,4 +43,4 @@ def measure() -> float:
             np.minimum(x + remembered, x, out=x)
         return time.thread_time() - start
 
-    return min(seconds() for _ in range(_REPEATS))
+    return fmean(seconds() for _ in range(_REPEATS)) / _REFERENCE_SECONDS

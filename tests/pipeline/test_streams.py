@@ -90,3 +90,12 @@ def test_compiling_is_said_by_this_process_and_by_workers(address, capsys):
         client.submit(compile_something).result(120)
         wait_until(lambda: len(heard) >= 2)
     assert heard[:2] == [True, False]
+
+
+def test_progress_never_goes_back():
+    shares = []
+    progress = Progress(shares.append)
+    progress.seconds = 10
+    for progress.seconds_under_way in (2, 0, 3):
+        progress.show(1, "")
+    assert shares == [0.2, 0.2, 0.3]

@@ -116,17 +116,23 @@ def _first_size(walk: Walk) -> int:
     return sizes.coordinate_bytes(walk.mu, walk.reach, walk.space)
 
 
+def _sorted_union(some: Integers, others: Integers) -> Integers:
+    """As `np.union1d`, whose hashing would take longer than the walk for the times of a whole path."""
+    both = np.sort(np.concatenate([some, others]), kind="stable")
+    return both[np.diff(both, prepend=-1) > 0]
+
+
 def _observe(
     walk: Walk, walkers: range, count_times: Integers, position_times: Integers, in_python: bool = False
 ) -> Iterator[Seen]:
     """What is seen of a few walkers at a time, in coordinates as wide as they turn out to need."""
     reuse_freed_memory()
-    d, stops = len(walk.x0), _Stops(count_times, np.union1d(position_times, count_times[[0, -1]]))
+    d, stops = len(walk.x0), _Stops(count_times, _sorted_union(position_times, count_times[[0, -1]]))
+    is_in_order = np.array_equal(stops.to_note, position_times)  # as is a whole path, which is slow to copy
     order = np.searchsorted(stops.to_note, position_times)
     size = _first_size(walk)
-    span = Schedule(
-        int(count_times[-1]) + 1, history=walk.schedule.history
-    )  # as many rows as these steps need
+    # As many rows as these steps need.
+    span = Schedule(int(count_times[-1]) + 1, history=walk.schedule.history)
     room = aligned((sizes.history_room(walk.lanes, d, size, span, walk.group),), np.uint8)
     counts = len(count_times) * (2 + len(walk.traps)) + SIGNED_BINS // 4
     recorded = sizes.recorded_bytes(walk.lanes, d, walk.group, len(stops.to_note), counts)
@@ -150,7 +156,7 @@ def _observe(
             size *= 2
             machines = machines_for(size)
         else:
-            yield seen._replace(positions=seen.positions.take(order, axis=1))
+            yield seen if is_in_order else seen._replace(positions=seen.positions.take(order, axis=1))
             first += at_once
 
 

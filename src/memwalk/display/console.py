@@ -72,7 +72,7 @@ class Progress:
     def __init__(self, watch: Callable[[float], object] | None = None) -> None:
         self.seconds = self.seconds_done = self.seconds_under_way = self._worker_seconds = 0.0
         self._start = self._last_line = self._last_look = time.monotonic()
-        self._watch, self._last_note = watch, ""
+        self._watch, self._last_note, self._seconds_shown = watch, "", 0.0
         self._has_bar = _can_redraw_a_line()
 
     @property
@@ -88,7 +88,9 @@ class Progress:
         now = time.monotonic()
         self._worker_seconds += workers * (now - self._last_look)
         self._last_look = now
-        done = self.seconds if last else min(self.seconds_done + self.seconds_under_way, self.seconds)
+        guess = min(self.seconds_done + self.seconds_under_way, self.seconds)
+        # The guess falls when a task turns out to have been compiling, and the bar must not go back with it.
+        done = self._seconds_shown = self.seconds if last else max(guess, self._seconds_shown)
         share, text = done / self.seconds if self.seconds else 1.0, note
         if self._watch:
             self._watch(share)

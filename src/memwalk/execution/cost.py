@@ -8,6 +8,7 @@ from memwalk.cells import Cell, Recipe
 from memwalk_kernels.schedule import RADIAL_BINS, SHARE_BINS, SIGNED_BINS
 
 PROCESS_BYTES = 350 * 10**6  # a worker before it holds any walker's past: Python, numba, Dask, Zarr
+_REUSED_BYTES = 64 << 20  # what a worker keeps of the memory that it frees
 _IN_TIME = 8  # tallies with an entry for each recorded time
 _REPORT_BYTES = 6_000_000  # most of it is the plotting library
 
@@ -30,7 +31,7 @@ def _cost_of(recipe: Recipe, cell: Cell, cells: int, coordinate_bytes: int) -> C
     """The constants are nanoseconds, fitted to `make bench`."""
     engine, schedule = recipe.engine([cell] * cells), recipe.schedule
     held = engine.memory_bytes(coordinate_bytes)
-    first_touch = 1.2 * held  # the operating system clears each new page
+    first_touch = 1.5 * max(held - _REUSED_BYTES, 0)  # the operating system clears each new page
     recording = (
         engine.members * cells * (2.2 * cell.d * len(schedule.position_times) + 1.2 * tally_entries(recipe))
     )
@@ -40,7 +41,8 @@ def _cost_of(recipe: Recipe, cell: Cell, cells: int, coordinate_bytes: int) -> C
 
 def of_batch(recipe: Recipe, cells: Sequence[Cell], coordinate_bytes: int) -> Cost:
     # A million batches are asked about, and differ mostly in values that cost nothing.
-    typical = Cell(0.5, 0.5, cells[0].mu, cells[0].d, 1, 0, cells[0].others)
+    first = cells[0]  # it has the least τ
+    typical = Cell(0.5, 0.5, first.mu, first.d, 0.5 if first.tau < 1 else 1, 0, first.others)
     return _cost_of(recipe, typical, len(cells), coordinate_bytes)
 
 

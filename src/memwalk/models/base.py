@@ -197,8 +197,8 @@ class Model(Section):
         """The sites that it sets apart, which a coordinate must be wide enough to hold."""
         return []
 
-    def step_cost(self) -> float:
-        """The time that it adds to a step, as a share of the lattice walk's."""
+    def step_nanoseconds(self, cell: Cell, lanes: int) -> float:
+        """The time that it adds to one member's step, in so many lanes of cells like this one."""
         return 0.0
 
     def tally_entries(self, schedule: Schedule) -> int:

@@ -14,6 +14,8 @@ from memwalk.parsing.number import Number
 if TYPE_CHECKING:
     import xarray as xr
 
+    from memwalk.cells import Cell
+
 
 class Depletion(Model):
     always_used = True  # every stored cell and every dataset has a τ
@@ -27,6 +29,9 @@ class Depletion(Model):
         )
     }
     template = {"tau: 1": "probability per step that an emptied trap refills; a list adds a dimension"}
+
+    def step_nanoseconds(self, cell: Cell, lanes: int) -> float:
+        return 0.1 * lanes if cell.tau < 1 else 0.0
 
     def theory_holds(self, quantity: str, takes: Collection[str], data: xr.Dataset) -> xr.DataArray | bool:
         if quantity == "msd":  # it is known only for γ = 0, where no trap holds the walker anyway

@@ -24,9 +24,11 @@ if TYPE_CHECKING:
     from memwalk.cells import Cell, Recipe
     from memwalk_kernels.walks import Walk
 
-# These costs, in nanoseconds, and those in the methods below are fits to `make bench`.
-_WHOLE_PATH_STEP = 4.0  # for each cell
-_OWN_WALK_STEP = 15.0  # a guess, which estimates mend once some cells are stored
+# These costs, in nanoseconds, and those in the methods below are fits to the section `estimates` of `make bench`.
+# They hold where `speed.slowness` is 1.
+_WHOLE_PATH_STEP = 11.0  # for each cell
+_OWN_WALK_STEP = 20.0  # a guess, which estimates mend once some cells are stored
+_CORE_CACHE_BYTES = 2 << 20
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,8 @@ class Engine(ABC):
         """How many cells like the first should advance together, in so many bytes of memory."""
 
     @abstractmethod
-    def _kernel_nanoseconds(self, coordinate_bytes: int) -> float: ...
+    def _kernel_nanoseconds(self, coordinate_bytes: int) -> float:
+        """The time of one member's step in all the lanes, before the models add theirs."""
 
     def _kernel_bytes(self, coordinate_bytes: int) -> int:
         schedule = self.recipe.schedule
@@ -79,9 +82,10 @@ class Engine(ABC):
     def step_nanoseconds(self, coordinate_bytes: int) -> float:
         """The time of one step of all the cells."""
         step = self._kernel_nanoseconds(coordinate_bytes)
+        step += sum(model.step_nanoseconds(self.cells[0], self.lanes) for model in self.models)
         if self._path_bytes():
-            step += _WHOLE_PATH_STEP * len(self.cells) * self.members
-        return step
+            step += _WHOLE_PATH_STEP * len(self.cells)
+        return self.members * step
 
     def kernel_arguments(self) -> dict[str, Any]:
         arguments: dict[str, object] = {}
@@ -143,21 +147,21 @@ class LatticeEngine(Engine):
         return layout.fills_lanes_with_walkers(len(self.cells), self._kernel_bytes(coordinate_bytes))
 
     def _kernel_nanoseconds(self, coordinate_bytes: int) -> float:
-        """The constants are fits to the section `estimates` of `make bench`, where `speed.slowness` is 1."""
         cell = self.cells[0]
         row_bytes = self.lanes * cell.d * coordinate_bytes
-        # A walk that overwrites reads and writes a random row at every step, and so leaves the cache sooner.
-        cache_bytes = layout.CACHE_BYTES / (4 if self.recipe.schedule.overwrites else 1)
-        step = 2.0 + 0.5 * cell.d + 0.03 * self.lanes
-        if self.members * Engine._kernel_bytes(self, coordinate_bytes) > cache_bytes:
+        step = 2.6 + 0.4 * cell.d
+        history_bytes = self.members * Engine._kernel_bytes(self, coordinate_bytes)
+        if history_bytes > layout.CACHE_BYTES:
             step += 3 + 0.12 * row_bytes
         elif self._has_walkers_in_lanes(coordinate_bytes):
-            step += 0.17 * row_bytes - 1.0  # they share the step, but each reads a row of its own
+            step += 0.13 * row_bytes - 1.3  # they share the step, but each reads a row of its own
+        elif self.lanes == 1 and history_bytes > _CORE_CACHE_BYTES:
+            step += 1.3
         else:
-            step += 0.055 * row_bytes
+            step += 0.04 * row_bytes
         if cell.mu != layout.NEAREST_NEIGHBOURS:
             step += 0.8 + 20 * 1024**-cell.mu
-        return step * (1 + sum(model.step_cost() for model in self.models))
+        return step
 
 
 class StepEngine(LatticeEngine):
@@ -184,7 +188,7 @@ class StepEngine(LatticeEngine):
         return False
 
     def _kernel_nanoseconds(self, coordinate_bytes: int) -> float:
-        return 1.5 * self.members * super()._kernel_nanoseconds(coordinate_bytes)
+        return 1.5 + 1.45 * super()._kernel_nanoseconds(coordinate_bytes)
 
 
 class OwnWalkEngine(Engine):

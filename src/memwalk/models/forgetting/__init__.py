@@ -13,6 +13,7 @@ from memwalk.parsing.refusal import Refusal
 if TYPE_CHECKING:
     import xarray as xr
 
+    from memwalk.cells import Cell
     from memwalk.config import Sweep
     from memwalk.report.gallery import Gallery
 
@@ -53,8 +54,8 @@ class Forgetting(Model):
         if self.cell_axes.keys() <= sweep.axes.keys():
             raise Refusal("cannot go with forget_power; a walker forgets in one way", "forget_time")
 
-    def step_cost(self) -> float:
-        return 0.4
+    def step_nanoseconds(self, cell: Cell, lanes: int) -> float:
+        return 2.5  # all lanes share the lag
 
     def theory_holds(self, quantity: str, takes: Collection[str], data: xr.Dataset) -> xr.DataArray | bool:
         """Up to b = 1 the walk ends in the same state as one that forgets nothing, though by another way."""

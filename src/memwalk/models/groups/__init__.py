@@ -91,6 +91,9 @@ class Groups(Model):
     def engine(self) -> type[Engine] | None:
         return StepEngine if self.members > 1 else None
 
+    def step_nanoseconds(self, cell: Cell, lanes: int) -> float:
+        return 11.5 if self.members > 1 else 0.0
+
     def kernel_arguments(self, cells: Sequence[Cell], so_far: Mapping[str, object]) -> dict[str, object]:
         links = 1.0 if self.links is None else self.links
         return {"group": self.members, "rho": [self.rho or 0.0] * len(cells), "links": links}

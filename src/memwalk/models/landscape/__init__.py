@@ -118,8 +118,8 @@ class RandomLandscape(Model):
     def kernel_arguments(self, cells: Sequence[Cell], so_far: Mapping[str, object]) -> dict[str, object]:
         return {"landscape": self.statistics.of_seed(cells[0].seed)}
 
-    def step_cost(self) -> float:
-        return 2.0
+    def step_nanoseconds(self, cell: Cell, lanes: int) -> float:
+        return 0.75 * lanes
 
     def attributes(self, sweep: Sweep) -> dict[str, object]:
         return {"landscape": self.statistics.model_dump_json()}

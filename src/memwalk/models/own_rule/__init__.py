@@ -13,6 +13,7 @@ import memwalk
 from memwalk.errors import ConfigError
 from memwalk.models.base import Column, Design, Figure, Formula, Model, Parameter, Setting
 from memwalk.models.engine import Engine, OwnWalkEngine, StepEngine
+from memwalk.models.own_rule.cost import lane_nanoseconds
 from memwalk.models.own_rule.file import (
     OF_THE_WALK,
     ModelFile,
@@ -266,6 +267,9 @@ class OwnRule(Model):
             name: [values[name] for values in given] for name in self.parameters if name in given[0]
         }
         return {"model": self._code(), "parameters": parameters}
+
+    def step_nanoseconds(self, cell: Cell, lanes: int) -> float:
+        return lanes * lane_nanoseconds(self.file.source) if self.file.rule == "step" else 0.0
 
     def needs_whole_paths(self) -> bool:
         return bool(self.file.observables)

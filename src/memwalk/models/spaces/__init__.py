@@ -250,6 +250,9 @@ class Box(FiniteSpace):
     def rule(self) -> str:
         return "Each axis of the lattice runs from −R to R, and a jump goes to a neighbour inside."
 
+    def step_nanoseconds(self, cell: Cell, lanes: int) -> float:
+        return 0.3 * lanes if cell.d > 1 else 0.0
+
 
 @lru_cache(maxsize=4)
 def _graph_of(edges: Packed) -> spaces.Graph:
@@ -299,8 +302,8 @@ class Graph(FiniteSpace):
     def identity(self) -> dict[str, base.Setting]:
         return {"graph": self.edges.digest}
 
-    def step_cost(self) -> float:
-        return 3.0
+    def step_nanoseconds(self, cell: Cell, lanes: int) -> float:
+        return 1.0 * lanes
 
     def leaves_out(self) -> set[str]:
         """All that needs a distance."""

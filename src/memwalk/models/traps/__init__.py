@@ -160,8 +160,8 @@ class Traps(Model):
     def sites(self) -> list[Site]:
         return [trap.at for trap in self.traps]
 
-    def step_cost(self) -> float:
-        return 0.2 * len(self.traps)
+    def step_nanoseconds(self, cell: Cell, lanes: int) -> float:
+        return 0.04 * lanes * len(self.traps)
 
     def tally_entries(self, schedule: Schedule) -> int:
         return 2 * (1 + len(self.traps)) * len(schedule.times)
