@@ -89,7 +89,6 @@ def rows() -> Iterator[list[str]]:
         yield _built_in(name, mu, q)
     yield from (_own_rule("base.py", d) for d in (1, 3))
     yield _own_rule("ring.py", 1, L=21.0)
-    yield _own_rule("slow_site.py", 1, q0=0.1)
 
 
 if __name__ == "__main__":

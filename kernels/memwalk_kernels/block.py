@@ -19,6 +19,7 @@ from memwalk_kernels.streams import (
     TAIL,
     WIDTH,
     below,
+    draw_rows,
     limit,
     resume,
     sfc64,
@@ -35,6 +36,7 @@ ROOM = BLOCK + AHEAD
 # half. A jump takes one word for each axis.
 CHOICES, PAST, REFILLS, JUMPS = range(4)
 _TWO_31_BIT_HALVES = np.uint64(0x7FFF_FFFF_7FFF_FFFF)
+_ALL_BITS, _NONE = np.uint64(2**64 - 1), np.uint64(0)
 
 
 class Block(NamedTuple):
@@ -87,51 +89,48 @@ def variates(block: Block, i: Int, x: Row) -> Variates:
     return Variates(trap, reset, refill, past, jump)
 
 
-@inlined
-def _begin_past(word: Row, times: Row, may_reset: Row, slots: int | None, lags: Lags | None) -> Row:
-    """One of so many times, uniformly. With `lags` it is still the word, for `weigh_pasts`.
+@inner
+def _draw_pasts(state: Words, rows: Int, t: Int, block: Block, slots: int | None, lags: Lags | None) -> None:
+    """For each step one of the times so far, uniformly. With `lags` it is still a word, for `weigh_pasts`.
 
     If no lane resets it is 0, a row that is in cache. A bounded history needs a slot all the same, to overwrite.
     """
-    if slots is not None:
-        return below(word, where(times < slots, times, slots))
-    return where(may_reset, below(word, times) if lags is None else word, 0)
+    keep_short()
+    choices, pasts, walkers = block.words[CHOICES], block.words[PAST], len(block.walkers)
+    no_reset = (np.int64(block.most_q) + 1) << 32
+    for turn in range(walkers):
+        generator, times = resume(state, turn), times_in(turn, walkers) + (t + 1)
+        for row in range(turn, rows, walkers):
+            word, generator = sfc64(generator)
+            if slots is not None:
+                past = below(word, where(times < slots, times, slots))
+            else:
+                may_reset = load(choices, row, word) < no_reset
+                past = where(may_reset, below(word, times) if lags is None else word, 0)
+            store(pasts, row, past)
+            times = times + WIDTH
+        suspend(state, turn, generator)
 
 
 @inner
 def draw_block(state: Words, t: Int, steps: Int, block: Block, slots: int | None) -> None:
-    """Draw all that so many steps from t on need, for a history of so many `slots`."""
-    keep_short()
+    """Draw all that so many steps from t on need, for a history of so many `slots`.
+
+    Each stream has a loop of its own, since AVX2 has too few registers for the generators of several.
+    """
     words, walkers = block.words, len(block.walkers)
-    rows, room = (steps * walkers + WIDTH - 1) // WIDTH, ROOM * walkers // WIDTH
-    is_levy = block.mu != NEAREST_NEIGHBOURS
-    choice_state, past_state, jump_state = state[CHOICE], state[BACK], state[JUMP]
-    for turn in range(walkers):
-        choices, pasts, jumps = resume(choice_state, turn), resume(past_state, turn), resume(jump_state, turn)
-        times = times_in(turn, walkers) + (t + 1)
-        # One loop, so that three chains of dependent operations overlap.
-        for row in range(turn, rows, walkers):
-            choice, choices = sfc64(choices)
-            past, pasts = sfc64(pasts)
-            jump, jumps = sfc64(jumps)
-            choice = choice & _TWO_31_BIT_HALVES
-            may_reset = choice < (np.int64(block.most_q) + 1) << 32
-            store(words, CHOICES * room + row, choice)
-            store(words, PAST * room + row, _begin_past(past, times, may_reset, slots, block.lags))
-            store(words, JUMPS * room + row, jump if is_levy else (jump & 2) - 1)
-            times = times + WIDTH
-        suspend(choice_state, turn, choices)
-        suspend(past_state, turn, pasts)
-        suspend(jump_state, turn, jumps)
+    rows = (steps * walkers + WIDTH - 1) // WIDTH
+    draw_rows(state[CHOICE], rows, walkers, _TWO_31_BIT_HALVES, _NONE, words[CHOICES])
+    if block.refills:
+        draw_rows(state[REFILL], rows, walkers, _TWO_31_BIT_HALVES, _NONE, words[REFILLS])
+
+    _draw_pasts(state[BACK], rows, t, block, slots, block.lags)
     weigh_pasts(words[PAST], rows, walkers, t, block.lags)
-    if is_levy:
+
+    if block.mu == NEAREST_NEIGHBOURS:
+        draw_rows(state[JUMP], rows, walkers, np.uint64(2), np.uint64(1), words[JUMPS])  # +1 or −1
+    else:
+        draw_rows(state[JUMP], rows, walkers, _ALL_BITS, _NONE, words[JUMPS])
         levy_lengths(state[TAIL], rows, walkers, block.mu, block.jump_table, words[JUMPS])
     if len(words) > JUMPS + 1:
         share_out(state[AXIS], rows, walkers, words[JUMPS:])
-    if block.refills:
-        for turn in range(walkers):
-            refills = resume(state[REFILL], turn)
-            for row in range(turn, rows, walkers):
-                refill, refills = sfc64(refills)
-                store(words, REFILLS * room + row, refill & _TWO_31_BIT_HALVES)
-            suspend(state[REFILL], turn, refills)

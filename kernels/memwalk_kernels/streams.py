@@ -93,6 +93,17 @@ def sfc64(generator: Generator[Word]) -> tuple[Word, Generator[Word]]:
 
 
 @inner
+def draw_rows(state: Words, rows: Int, walkers: int, mask: np.uint64, less: np.uint64, words: Words) -> None:
+    """Fill so many rows with the bits of a stream's words that are in `mask`, `less` a constant."""
+    for turn in range(walkers):
+        generator = resume(state, turn)
+        for row in range(turn, rows, walkers):
+            word, generator = sfc64(generator)
+            store(words, row, (word & mask) - less)
+        suspend(state, turn, generator)
+
+
+@inner
 def draw_word(state: Words, walker: Int) -> np.uint64:
     """One word from the first generator of a walker's stream."""
     word, after = sfc64((state[0, walker], state[1, walker], state[2, walker], state[3, walker]))
