@@ -219,3 +219,10 @@ def test_what_is_not_supported_is_refused_with_the_reason(settings, cause):
         sweep_from_mapping(
             {"q": 0.1, "gamma": 0.5, **LINE, "seed": [0, 1], "t_max": 10, "walkers": 1} | settings, "s"
         )
+
+
+def test_slow_forgetting_keeps_the_final_state_but_not_the_exponent():
+    cells = {"q": 0.3, "gamma": 0.7, "mu": 2, "d": 1, "seed": 0, "t_max": 10, "walkers": 2}
+    sweep = memwalk.simulate(**cells, ring=7, forget_power=[0, 0.5], theory=True).squeeze()
+    assert sweep.site_share_theory.notnull().all()
+    assert sweep.relaxation_exponent.notnull().values.tolist() == [True, False]

@@ -3,8 +3,9 @@
 import numpy as np
 
 from memwalk.analysis import lines, noise
-from memwalk.analysis.points import Floats, Points, Times
+from memwalk.analysis.points import Points, Times
 from memwalk.config import Tolerance
+from memwalk.moments import Floats
 
 # 1, 3, 10, 30, …, and then powers of ten that lie ever further apart.
 _NEAR = np.array([m * 10.0**k for k in range(12) for m in (1, 3)] + [1e12])

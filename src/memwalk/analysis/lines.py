@@ -3,9 +3,10 @@
 import numpy as np
 
 from memwalk import theory
-from memwalk.analysis.points import Floats, Points, Times
+from memwalk.analysis.points import Points, Times
 from memwalk.analysis.predictions import arguments_for, formula_for
 from memwalk.models import CELL_AXES
+from memwalk.moments import Floats
 
 # The finite-time theory integrates 128 points at once, on a mesh that suits the least q among them. Leading each
 # batch with the least q of its class keeps a point's mesh, and so its result, free of its neighbours.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from memwalk.analysis.points import Floats
 from memwalk.config import Tolerance
+from memwalk.moments import Floats
 
 # A sweep of 1e5 points makes 1e6 comparisons, and chance should fail none of them.
 _SIGMAS = 5.0

@@ -11,7 +11,7 @@ from memwalk.analysis.predictions import holds_for, worked_out
 from memwalk.models import models_in
 from memwalk.models.base import Formula
 from memwalk.models.start import from_trap
-from memwalk.moments import Floats as Floats
+from memwalk.moments import Floats
 
 Flags = NDArray[np.bool_]
 Times = NDArray[np.int64 | np.float64]

@@ -7,8 +7,9 @@ import xarray as xr
 
 from memwalk import theory
 from memwalk.analysis import lines, noise
-from memwalk.analysis.points import Flags, Floats, Points
+from memwalk.analysis.points import Flags, Points
 from memwalk.config import Tolerance
+from memwalk.moments import Floats
 
 # Empirical; `benchmarks/verdicts.py` measures how much of it the right model uses.
 UNSETTLED = 1.25

@@ -3,9 +3,10 @@
 import numpy as np
 
 from memwalk.analysis import lines, noise
-from memwalk.analysis.points import Flags, Floats, Points, Times
+from memwalk.analysis.points import Flags, Points, Times
 from memwalk.config import Tolerance
 from memwalk.models import models_in
+from memwalk.moments import Floats
 
 # Empirical, both of them; `benchmarks/verdicts.py` measures how much of each the right model uses.
 LAG = 1.25

@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from memwalk import theory
 from memwalk.analysis import forecast, lines, noise, profile, trajectory
-from memwalk.analysis.points import Flags, Floats, Points
+from memwalk.analysis.points import Flags, Points
 from memwalk.analysis.predictions import applies
 from memwalk.config import Tolerance
 from memwalk.models import models_in
 from memwalk.models.base import Finding
+from memwalk.moments import Floats
 
 FINDINGS = {
     "p0_theory": Finding("P0 at t = ∞ in theory"),

@@ -13,7 +13,8 @@ from memwalk.dataset.build import Indices, Source, build
 from memwalk.errors import MemwalkError
 from memwalk.execution import cost
 from memwalk.execution.mapping import Map
-from memwalk.store.format import DamagedPartError, Sums, checksum_of, read_checked
+from memwalk.moments import Sums
+from memwalk.store.format import DamagedPartError, checksum_of, read_checked
 from memwalk.store.parts import open_arrays, read_rows
 from memwalk.store.survey import Survey
 

@@ -15,7 +15,6 @@ from typing import Any
 
 from memwalk.cells import Cell, Columns, Recipe, digest, to_columns
 from memwalk.errors import MemwalkError
-from memwalk.moments import Sums as Sums
 from memwalk.system.files import write_whole
 
 FORMAT_VERSION = 1

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from memwalk.config import Sweep
     from memwalk.report.gallery import Gallery
 
-_IN_TIME = ("p0_t", "p0_late")
+_IN_TIME = ("p0_t", "p0_late", "relaxation_exponent")
 
 
 def _design(gallery: Gallery) -> Design:

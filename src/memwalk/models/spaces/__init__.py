@@ -40,7 +40,7 @@ if TYPE_CHECKING:
 
 _LENGTH, _RADIUS = Number(2, MOST_SITES, whole=True), Number(1, (MOST_SITES - 1) // 2, whole=True)
 _QUICK_SITES = 500  # up to so many, the theory is quick enough to draw as a smooth line
-_QUANTITIES = ("p0", "p_trap", "site_share")
+_QUANTITIES = ("p0", "p_trap", "site_share", "relaxation_exponent")
 
 
 def _site_share(m: Moments) -> Estimate:

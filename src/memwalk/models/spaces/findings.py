@@ -63,9 +63,8 @@ def judge_sites(space: FiniteSpace, points: Points, tolerance: Tolerance) -> dic
             exponents[row, column], on_traps[row, column] = state.exponent, state.on_traps
             if setting.d == 1 and np.isfinite(state.site_share).all():
                 shares[row, column] = space.aligned("site_share", state.site_share)
-    # Forgetting may leave the final state as it is, but changes the way there.
-    if "forget_power" in parameters:
-        exponents[points["forget_power"] > 0] = np.nan
+    # A model may leave the final state as it is, and change the way there.
+    exponents[~points.holds("relaxation_exponent", ALLOWED_FOR)] = np.nan
 
     by_seed = "landscape" in data.attrs
     found: dict[str, ArrayLike] = {"relaxation_exponent": exponents if by_seed else exponents[:, 0]}
