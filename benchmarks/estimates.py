@@ -45,6 +45,7 @@ CASES: dict[str, dict[str, object]] = {
     "nearest, d = 3": {"d": 3},
     "μ = 0.5": {"mu": 0.5},
     "μ = 0.5, d = 3": {"mu": 0.5, "d": 3, "walkers": 32},
+    "t = 100, 10 walkers": {"t_max": 100, "walkers": 10, "seed": list(range(100))},
     "t = 1e3": {"t_max": 1000, "walkers": 2000},
     "t = 1e7": {"t_max": 10**7, "walkers": 4},
     "1 cell": {"q": 0.3, "walkers": 400},

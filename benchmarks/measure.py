@@ -86,6 +86,7 @@ def run(scratch: Path, config: dict[str, Any], *flags: Any, cold: bool = False) 
             log.seek(0)
             raise SystemExit(log.read())
     result.to_end = time.time() - start
+    result.worker_bytes = result.worker_bytes or result.driver_bytes  # small work runs in turn
     result.to_cells = max(part.stat().st_mtime for part in out.glob("cells/*.zip")) - start
     result.to_dataset = (out / "sweep" / "sweep.zarr").stat().st_mtime - start
     return result

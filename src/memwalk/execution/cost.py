@@ -36,7 +36,7 @@ def _cost_of(recipe: Recipe, cell: Cell, cells: int, coordinate_bytes: int) -> C
         engine.members * cells * (2.2 * cell.d * len(schedule.position_times) + 1.2 * tally_entries(recipe))
     )
     walker = engine.step_nanoseconds(coordinate_bytes) * schedule.total_steps + recording + 1000
-    return Cost(1e-9 * (300_000 + first_touch + recipe.walkers * walker), PROCESS_BYTES + held)
+    return Cost(1e-9 * (650_000 + first_touch + recipe.walkers * walker), PROCESS_BYTES + held)
 
 
 def of_batch(recipe: Recipe, cells: Sequence[Cell], coordinate_bytes: int) -> Cost:

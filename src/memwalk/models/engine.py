@@ -152,7 +152,7 @@ class LatticeEngine(Engine):
         step = 2.6 + 0.4 * cell.d
         history_bytes = self.members * Engine._kernel_bytes(self, coordinate_bytes)
         if history_bytes > layout.CACHE_BYTES:
-            step += 3 + 0.12 * row_bytes
+            step += 5 + 0.12 * row_bytes
         elif self._has_walkers_in_lanes(coordinate_bytes):
             step += 0.13 * row_bytes - 1.3  # they share the step, but each reads a row of its own
         elif self.lanes == 1 and history_bytes > _CORE_CACHE_BYTES:
