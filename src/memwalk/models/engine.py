@@ -158,7 +158,7 @@ class LatticeEngine(Engine):
         elif self.lanes == 1 and history_bytes > _CORE_CACHE_BYTES:
             step += 1.3
         else:
-            step += 0.04 * row_bytes
+            step += 0.05 * row_bytes
         if cell.mu != layout.NEAREST_NEIGHBOURS:
             step += 0.8 + 20 * 1024**-cell.mu
         return step
