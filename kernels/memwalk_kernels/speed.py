@@ -7,9 +7,8 @@ from statistics import fmean
 
 from memwalk_kernels.cache import fetch, private_folder
 
-_REFERENCE_SECONDS = (
-    6e-4  # of one try in `measure`, on the AMD EPYC (Zen 4) to which the estimates are fitted
-)
+# Of one try in `measure`, on the AMD EPYC (Zen 4) to which the estimates are fitted.
+_REFERENCE_SECONDS = 6e-4
 _REPEATS = 300
 
 

@@ -53,7 +53,7 @@ class LocalPool(DaskPool):
         self._has_started = False
 
     def tend(self, tasks: int, seconds: float) -> tuple[int, str]:
-        """It never reports no workers while there is work: the caller would then do what has just killed one."""
+        """It waits for a worker and reports that count. With none, the caller would do what has just killed one."""
         wanted, deadline = min(tasks, self._cores), time.monotonic() + _PATIENCE
         self._keep_running(wanted)
         # At first all are awaited, or the quickest would be given the tasks of the others.
